@@ -1,0 +1,3 @@
+from steadywan._cli.app import main
+
+main()

@@ -1,0 +1,11 @@
+"""Where downloads and computed tunnels are kept."""
+
+import os
+from pathlib import Path
+
+from platformdirs import user_cache_path
+
+
+def cache_folder() -> Path:
+    chosen = os.environ.get("STEADYWAN_CACHE")
+    return Path(chosen) if chosen else user_cache_path("steadywan")

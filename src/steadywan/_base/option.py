@@ -1,0 +1,80 @@
+"""A setting declared once, for the library, the command line, sweeps and the state file alike."""
+
+import math
+import os
+from dataclasses import dataclass, field, fields
+from numbers import Integral, Real
+from typing import Any, Self
+
+from steadywan._base.errors import InputError, suggestion
+
+
+@dataclass(frozen=True)
+class Option:
+    kind: type  # as typed on the command line; `object` is for the library alone
+    group: str
+    help: str
+    metavar: str | None = None
+    choices: tuple[str, ...] = ()
+    at_least: float | None = None
+    above: float | None = None
+    at_most: float | None = None
+
+    def checked(self, name: str, value: Any) -> Any:
+        if isinstance(value, os.PathLike):
+            value = os.fspath(value)
+        if self.choices and value not in self.choices:
+            raise InputError(f"{flag(name)} cannot be {value!r}. {suggestion(str(value), self.choices)}")
+        if self.kind not in (int, float):
+            return value
+        wanted, noun = (Integral, "a whole number") if self.kind is int else (Real, "a finite number")
+        if isinstance(value, bool) or not isinstance(value, wanted) or not abs(float(value)) < math.inf:
+            raise InputError(f"{flag(name)} must be {noun}, not {value!r}.")
+        number: float = int(value) if isinstance(value, Integral) and self.kind is int else float(value)
+        if self.at_least is not None and number < self.at_least:
+            raise InputError(f"{flag(name)} must be at least {self.at_least:g}, not {number:g}.")
+        if self.above is not None and number <= self.above:
+            raise InputError(f"{flag(name)} must be above {self.above:g}, not {number:g}.")
+        if self.at_most is not None and number > self.at_most:
+            raise InputError(f"{flag(name)} must be at most {self.at_most:g}, not {number:g}.")
+        return number
+
+
+def option(default: Any, kind: type, group: str, help: str, **limits: Any) -> Any:
+    return field(default=default, metadata={"option": Option(kind, group, help, **limits)})
+
+
+def flag(name: str) -> str:
+    return f"-{name}" if len(name) == 1 else f"--{name.replace('_', '-')}"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options:
+    """A dataclass whose fields are all made by `option`, and checked on creation."""
+
+    def __post_init__(self) -> None:
+        for entry in fields(self):
+            value = getattr(self, entry.name)
+            if value is None:
+                value = entry.default
+            if value is not None:
+                value = entry.metadata["option"].checked(entry.name, value)
+            object.__setattr__(self, entry.name, value)
+
+    @classmethod
+    def of(cls, values: dict[str, Any]) -> Self:
+        known = [entry.name for entry in fields(cls)]
+        for name in values:
+            if name not in known:
+                raise InputError(f"There is no setting {name!r}. {suggestion(name, known)}")
+        return cls(**values)
+
+    def as_json(self) -> dict[str, Any]:
+        """Every setting; an object that a library user passed is given by its name."""
+        return {entry.name: _plain(getattr(self, entry.name)) for entry in fields(self)}
+
+
+def _plain(value: Any) -> Any:
+    if value is None or isinstance(value, str | int | float):
+        return value
+    return getattr(value, "__name__", type(value).__name__)

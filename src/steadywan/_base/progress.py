@@ -1,0 +1,16 @@
+"""Progress of long work. Silent unless the caller has installed a display."""
+
+from collections.abc import Callable, Iterable
+from contextvars import ContextVar
+from typing import Any, TypeVar
+
+T = TypeVar("T")
+Display = Callable[[Iterable[Any], str, int | None], Iterable[Any]]
+
+display: ContextVar[Display | None] = ContextVar("display", default=None)
+
+
+def track(items: Iterable[T], description: str, total: int | None = None) -> Iterable[T]:
+    """Yield `items`, showing how far along they are."""
+    show = display.get()
+    return items if show is None else show(items, description, total)

@@ -1,0 +1,77 @@
+"""Every setting of a run."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from steadywan._base.option import option
+from steadywan._base.read_settings import ReadSettings
+
+TRACE, TUNNELS, COSTS, SCHEMES = "Trace and failures", "Tunnels", "Costs", "Forecast and schemes"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings(ReadSettings):
+    scale: float = option(1.0, float, TRACE, "Multiply all demand by this.", above=0, at_most=1e15)
+    load: float | None = option(
+        None, float, TRACE, "Scale demand so that a busy slot's least peak utilisation is this.", above=0
+    )
+    start: int = option(0, int, TRACE, "First scored slot; earlier ones are history.", at_least=0)
+    slots: int | None = option(None, int, TRACE, "Slots to score. All that are left by default.", at_least=1)
+    events: str | None = option(None, str, TRACE, "CSV of capacity changes and failures.", metavar="FILE")
+    fail_random: int = option(0, int, TRACE, "Draw this many link failures.", at_least=0, at_most=100_000)
+
+    tunnels: str = option(
+        "ksp", str, TUNNELS, "ksp, ecmp, raecke, edksp, or a tunnels CSV.", metavar="KIND|FILE"
+    )
+    k: int = option(4, int, TUNNELS, "Tunnels a flow, at most.", at_least=1)
+    seed: int = option(0, int, TUNNELS, "Seed of everything random.", at_least=0)
+
+    metric: str = option("hops", str, COSTS, "A tunnel's length.", choices=("hops", "km", "weight"))
+    update_cost: str = option(
+        "traffic", str, COSTS, "What a change is charged for.", choices=("traffic", "rules", "bandwidth")
+    )
+    update_weight: float = option(1.0, float, COSTS, "λ, the price of change.", at_least=0, at_most=1e12)
+    overload_weight: float = option(
+        20.0, float, COSTS, "γ, the price of a Mbit/s over capacity.", at_least=0, at_most=1e12
+    )
+    alpha: Any = option(None, object, COSTS, "Function (tunnels, demand) to each tunnel's update price.")
+    beta: Any = option(None, object, COSTS, "Function (tunnels, demand) to each tunnel's routing price.")
+
+    forecast: Any = option(
+        "auto",
+        str,
+        SCHEMES,
+        "auto, last, smoothing, holt-winters, autoregression, oracle, or a traffic file.",
+        metavar="KIND|FILE",
+    )
+    forecast_error: float = option(
+        0.0, float, SCHEMES, "oracle: bound on the relative error, per slot of lead.", at_least=0
+    )
+    window: int = option(4, int, SCHEMES, "rhc, afhc: w, slots of look-ahead.", at_least=0, at_most=1000)
+    epsilon: float = option(1.0, float, SCHEMES, "ra: ε of the regulariser.", above=0)
+    capacity_weight: float | None = option(
+        None, float, SCHEMES, "ra, rhc, afhc: c. The median capacity by default.", at_least=0
+    )
+    max_utilization: float = option(
+        1.0, float, SCHEMES, "steady: keep links under this share of capacity.", above=0, at_most=1
+    )
+    max_changes: int | None = option(
+        None, int, SCHEMES, "steady: change at most this many flows a slot, forced moves aside.", at_least=0
+    )
+    deadline: float | None = option(
+        None, float, SCHEMES, "steady: seconds after which the best split so far is taken.", above=0
+    )
+    solver: str = option(
+        "auto", str, SCHEMES, "Solver of steady, sol, greedy and opt.", choices=("auto", "highs", "fast")
+    )
+    gap: float | None = option(
+        None, float, SCHEMES, "Relative gap at which the fast solvers stop.", above=0, at_most=1
+    )
+    buckets: int | None = option(
+        None,
+        int,
+        SCHEMES,
+        "Round shares to this many equal buckets: a power of two, at most 256.",
+        at_least=1,
+        at_most=256,
+    )

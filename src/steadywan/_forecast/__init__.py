@@ -1,0 +1,1 @@
+"""Predicting demand from what has been measured."""

@@ -1,0 +1,1 @@
+"""The network, its traffic, tunnels and costs, as frozen dataclasses over NumPy arrays."""

@@ -1,0 +1,23 @@
+"""Names for the array types of the model."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.signedinteger[Any]]
+Bools = NDArray[np.bool_]
+Times = NDArray[np.datetime64]
+
+
+def starts(counts: Ints) -> Ints:
+    """Where each run of `counts[i]` items begins, and where the last one ends."""
+    return np.concatenate(([0], np.cumsum(counts, dtype=np.int64)))
+
+
+def read_only(array: NDArray[Any]) -> NDArray[Any]:
+    """A view that a plug-in cannot write through."""
+    view = array.view()
+    view.flags.writeable = False
+    return view

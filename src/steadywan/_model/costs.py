@@ -1,0 +1,61 @@
+"""The prices of routing, change and overload."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from steadywan._base.errors import InputError
+from steadywan._base.settings import Settings
+from steadywan._model.arrays import Floats
+from steadywan._model.tunnels import Tunnels
+
+PriceFunction = Callable[[Tunnels, Floats], Floats]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Costs:
+    metric: str = "hops"
+    update_cost: str = "traffic"
+    update_weight: float = 1.0
+    overload_weight: float = 20.0
+    alpha: PriceFunction | None = None
+    beta: PriceFunction | None = None
+
+    @classmethod
+    def of(cls, settings: Settings) -> "Costs":
+        return cls(
+            metric=settings.metric,
+            update_cost=settings.update_cost,
+            update_weight=settings.update_weight,
+            overload_weight=settings.overload_weight,
+            alpha=settings.alpha,
+            beta=settings.beta,
+        )
+
+    @property
+    def charges_bandwidth(self) -> bool:
+        """Whether a change of rate is charged, rather than a change of share."""
+        return self.update_cost == "bandwidth" and self.alpha is None
+
+    def routing_price(self, tunnels: Tunnels, demand: Floats) -> Floats:
+        """β: what each tunnel costs a slot when it carries all of its flow."""
+        if self.beta is not None:
+            return _users_price("beta", self.beta, tunnels, demand)
+        return demand[tunnels.flow] * tunnels.length(self.metric)
+
+    def update_price(self, tunnels: Tunnels, demand: Floats) -> Floats:
+        """α: what it costs to raise or lower each tunnel's share by 1."""
+        if self.alpha is not None:
+            return _users_price("alpha", self.alpha, tunnels, demand)
+        per_unit = self.update_weight * tunnels.hops
+        return per_unit if self.update_cost == "rules" else per_unit * demand[tunnels.flow]
+
+
+def _users_price(name: str, function: PriceFunction, tunnels: Tunnels, demand: Floats) -> Floats:
+    price = np.asarray(function(tunnels, demand) if callable(function) else function, np.float64)
+    if price.shape not in ((), (len(tunnels),)) or not (np.isfinite(price) & (price >= 0)).all():
+        raise InputError(
+            f"{name} must give one finite price of 0 or more for each of the {len(tunnels)} tunnels."
+        )
+    return np.broadcast_to(price, len(tunnels)).copy()

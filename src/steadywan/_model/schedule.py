@@ -1,0 +1,49 @@
+"""The splits of every slot, kept as their changes."""
+
+import weakref
+from collections.abc import Iterator
+from tempfile import SpooledTemporaryFile
+
+import numpy as np
+
+from steadywan._model.arrays import Floats, Ints
+from steadywan._model.tunnels import Tunnels
+
+_CHANGE = np.dtype([("key", np.int32), ("share", np.float64)])
+_BYTES_IN_MEMORY = 1 << 20
+
+
+class Schedule:
+    """Spills to a temporary file, so that a scheme that changes every share does not fill memory."""
+
+    def __init__(self, tunnels: Tunnels, first_slot: int) -> None:
+        self.tunnels = tunnels
+        self.first_slot = first_slot
+        self._latest = np.zeros(len(tunnels))  # by key
+        self._ends = [0]
+        self._spool = SpooledTemporaryFile(_BYTES_IN_MEMORY)  # noqa: SIM115
+        weakref.finalize(self, self._spool.close)
+
+    def append(self, tunnels: Tunnels, shares: Floats) -> None:
+        by_key = np.zeros(len(self.tunnels))
+        by_key[tunnels.key] = shares
+        changed = np.flatnonzero(by_key != self._latest)
+        rows = np.empty(len(changed), _CHANGE)
+        rows["key"], rows["share"] = changed, by_key[changed]
+        self._spool.seek(self._ends[-1])
+        self._ends.append(self._ends[-1] + self._spool.write(rows.tobytes()))
+        self._latest = by_key
+
+    def changes(self) -> Iterator[tuple[int, Ints, Floats]]:
+        """For each slot: its number, the keys of the tunnels that change, and their new shares."""
+        for index in range(len(self._ends) - 1):
+            self._spool.seek(self._ends[index])
+            rows = np.frombuffer(self._spool.read(self._ends[index + 1] - self._ends[index]), _CHANGE)
+            yield self.first_slot + index, rows["key"], rows["share"]
+
+    def __iter__(self) -> Iterator[Floats]:
+        """Each slot's shares, at the positions of `tunnels`."""
+        by_key = np.zeros(len(self.tunnels))
+        for _, keys, shares in self.changes():
+            by_key[keys] = shares
+            yield by_key[self.tunnels.key]

@@ -1,0 +1,39 @@
+"""Demand, slot by slot."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from steadywan._model.arrays import Floats, Ints, Times
+
+
+@dataclass(frozen=True, eq=False, kw_only=True, repr=False)
+class Traffic:
+    """Flow `f` runs from `nodes[source[f]]` to `nodes[target[f]]`; `nodes` are its network's."""
+
+    nodes: tuple[str, ...]
+    source: Ints
+    target: Ints
+    demand: Floats  # slots × flows, Mbit/s
+    times: Times | None = None  # datetime64[s], evenly spaced
+    name: str = "traffic"
+    notes: tuple[str, ...] = ()  # what was repaired on reading
+    synthetic: bool = False
+
+    def __repr__(self) -> str:
+        return f"<Traffic {self.name}: {self.flow_count} flows, {self.slot_count} slots>"
+
+    @property
+    def slot_count(self) -> int:
+        return self.demand.shape[0]
+
+    @property
+    def flow_count(self) -> int:
+        return self.demand.shape[1]
+
+    @cached_property
+    def slot_seconds(self) -> float | None:
+        if self.times is None or len(self.times) < 2:
+            return None
+        return float((self.times[1] - self.times[0]) / np.timedelta64(1, "s"))

@@ -1,0 +1,1 @@
+"""The observe-forecast-decide loop, and the scoring of what it decides."""

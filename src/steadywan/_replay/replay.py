@@ -1,0 +1,76 @@
+"""Running schemes over a trace."""
+
+from collections.abc import Iterable, Mapping
+from time import perf_counter
+
+import numpy as np
+
+from steadywan._base.progress import track
+from steadywan._base.settings import Settings
+from steadywan._forecast.forecaster import Forecaster
+from steadywan._forecast.outlook import Outlook
+from steadywan._model.arrays import Floats
+from steadywan._model.problem import Problem
+from steadywan._replay.accuracy import Accuracy
+from steadywan._replay.engine import Engine, without_noise
+from steadywan._replay.scoring import Outcome, Scorer
+from steadywan._schemes.catalogue import solve_in_hindsight
+from steadywan._schemes.scheme import Scheme
+
+_REPORTED_LEADS = 4
+
+
+def replay_online(
+    problem: Problem, schemes: Mapping[str, Scheme], forecaster: Forecaster, settings: Settings
+) -> tuple[dict[str, Outcome], Accuracy]:
+    """Run the schemes side by side on one forecast, whose time counts towards each of them."""
+    demand = problem.traffic.demand
+    outlook = Outlook(forecaster, problem.traffic.flow_count, first_matrix=demand[0])
+    for slot in track(range(problem.scored.start), "Reading history", problem.scored.start):
+        outlook.observe(demand[slot])
+
+    engines = {
+        name: Engine(scheme, outlook, problem.costs, settings.buckets) for name, scheme in schemes.items()
+    }
+    scorers = {name: Scorer(problem) for name in schemes}
+    seconds = dict.fromkeys(schemes, 0.0)
+    gaps: dict[str, float] = {}
+    accuracy = Accuracy(max(settings.window + 1, _REPORTED_LEADS))
+    forecasting = 0.0
+    for slot in track(problem.scored, "Replaying", len(problem.scored)):
+        began = perf_counter()
+        forecast = outlook.forecast(accuracy.leads)
+        forecasting += perf_counter() - began
+        for name, engine in engines.items():
+            began = perf_counter()
+            shares = engine.decide(problem.topology(slot))
+            seconds[name] += perf_counter() - began
+            scorers[name].add(shares)
+            if engine.gap is not None:
+                gaps[name] = max(gaps.get(name, 0.0), engine.gap)
+        accuracy.add(forecast, demand[slot])
+        began = perf_counter()
+        outlook.observe(demand[slot])
+        forecasting += perf_counter() - began
+    outcomes = {name: scorers[name].outcome(seconds[name] + forecasting, gaps.get(name)) for name in schemes}
+    return outcomes, accuracy
+
+
+def replay_in_hindsight(problem: Problem, name: str, settings: Settings) -> Outcome:
+    began = perf_counter()
+    answer = solve_in_hindsight(name, problem, settings)
+    seconds = perf_counter() - began
+    return score_splits(problem, answer.splits).outcome(seconds, answer.gap, answer.lower_bound)
+
+
+def score_splits(problem: Problem, splits: Iterable[Floats]) -> Scorer:
+    """Score a whole schedule: one split a scored slot, each over that slot's tunnels."""
+    scorer = Scorer(problem)
+    tunnels = problem.topologies[0].tunnels
+    installed = np.zeros(len(tunnels))
+    for slot, shares in zip(problem.scored, splits, strict=True):
+        topology = problem.topology(slot)
+        installed = without_noise(topology, shares, topology.tunnels.carry(installed, tunnels))
+        tunnels = topology.tunnels
+        scorer.add(installed)
+    return scorer

@@ -1,0 +1,132 @@
+"""The one cost function, by which every scheme is scored on the demand that really came."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from steadywan._model.arrays import Floats
+from steadywan._model.network import utilization
+from steadywan._model.problem import Problem
+from steadywan._model.schedule import Schedule
+
+PER_SLOT = (
+    "routing",
+    "update",
+    "overload",
+    "peak_utilization",
+    "flows_changed",
+    "traffic_moved",
+    "demand",
+    "delivered",
+    "unserved",
+)
+# A link that a solver filled to the brim is not overloaded.
+_FULL = 1 + 1e-6
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Outcome:
+    """How one scheme did."""
+
+    schedule: Schedule
+    per_slot: dict[str, Floats]  # keyed by PER_SLOT
+    link_peak: Floats  # each link's highest utilisation
+    link_mean: Floats
+    flow_moved: Floats  # each flow's Mbit/s that changed tunnel, over all slots
+    seconds: float
+    gap: float | None
+    lower_bound: float | None
+
+    @property
+    def total(self) -> float:
+        return sum(float(self.per_slot[part].sum()) for part in ("routing", "update", "overload"))
+
+    def figures(self) -> dict[str, float]:
+        sums = {name: float(values.sum()) for name, values in self.per_slot.items()}
+        peaks = self.per_slot["peak_utilization"]
+        certificate = {"gap": self.gap, "lower_bound": self.lower_bound}
+        return {
+            "total": self.total,
+            "routing": sums["routing"],
+            "update": sums["update"],
+            "overload": sums["overload"],
+            "peak_utilization": float(peaks.max()),
+            "overloaded_slots": int((peaks > _FULL).sum()),
+            "flows_changed_per_slot": sums["flows_changed"] / len(peaks),
+            "delivered_share": min(1.0, sums["delivered"] / sums["demand"]) if sums["demand"] else 1.0,
+            "unserved": sums["unserved"],
+            "seconds_per_slot": self.seconds / len(peaks),
+            **{name: float(value) for name, value in certificate.items() if value is not None},
+        }
+
+
+class Scorer:
+    """Takes a scheme's splits in order of slot."""
+
+    def __init__(self, problem: Problem) -> None:
+        self._problem = problem
+        self._slot = problem.scored.start
+        self._previous = np.zeros(0)
+        self._schedule = Schedule(problem.tunnels, problem.scored.start)
+        self._rows = np.zeros((len(PER_SLOT), len(problem.scored)))
+        self._link_peak = np.zeros(problem.network.link_count)
+        self._link_sum = np.zeros(problem.network.link_count)
+        self._flow_moved = np.zeros(problem.traffic.flow_count)
+
+    def add(self, shares: Floats) -> None:
+        """Score the next slot's split, given over that slot's tunnels."""
+        problem, costs = self._problem, self._problem.costs
+        topology, demand = problem.topology(self._slot), problem.traffic.demand[self._slot]
+        tunnels = topology.tunnels
+        rate = demand[tunnels.flow] * shares
+        load = tunnels.link_load(rate)
+        usage = utilization(load, topology.capacity)
+        peak = usage.max(initial=0)
+        update, change = self._update(shares, rate)
+        moved = demand * change / 2
+        figures = {
+            "routing": (costs.routing_price(tunnels, demand) * shares).sum(),
+            "update": update,
+            "overload": costs.overload_weight * np.maximum(load - topology.capacity, 0).sum(),
+            "peak_utilization": peak,
+            "flows_changed": np.count_nonzero(change),
+            "traffic_moved": moved.sum(),
+            "demand": demand.sum(),
+            "delivered": (rate / np.maximum(tunnels.path_max(usage), 1) if peak > 1 else rate).sum(),
+            "unserved": demand[~topology.served].sum(),
+        }
+        self._rows[:, self._slot - problem.scored.start] = [figures[name] for name in PER_SLOT]
+        np.maximum(self._link_peak, usage, out=self._link_peak)
+        self._link_sum += usage
+        self._flow_moved += moved
+        self._schedule.append(tunnels, shares)
+        self._previous = shares
+        self._slot += 1
+
+    def outcome(self, seconds: float, gap: float | None = None, lower_bound: float | None = None) -> Outcome:
+        return Outcome(
+            schedule=self._schedule,
+            per_slot=dict(zip(PER_SLOT, self._rows, strict=True)),
+            link_peak=self._link_peak,
+            link_mean=self._link_sum / len(self._problem.scored),
+            flow_moved=self._flow_moved,
+            seconds=seconds,
+            gap=gap,
+            lower_bound=lower_bound,
+        )
+
+    def _update(self, shares: Floats, rate: Floats) -> tuple[float, Floats]:
+        """The update cost, and by how much each flow's shares changed."""
+        problem, slot, costs = self._problem, self._slot, self._problem.costs
+        if slot == problem.scored.start:
+            return 0.0, np.zeros(problem.traffic.flow_count)
+        tunnels, demand = problem.topology(slot).tunnels, problem.traffic.demand
+        previous = tunnels.carry(self._previous, problem.topology(slot - 1).tunnels)
+        change = np.abs(shares - previous)
+        if costs.charges_bandwidth:
+            charged = (
+                costs.update_weight * tunnels.hops * np.abs(rate - demand[slot - 1][tunnels.flow] * previous)
+            )
+        else:
+            charged = costs.update_price(tunnels, demand[slot]) * change
+        return float(charged.sum()), tunnels.flow_sum(change)

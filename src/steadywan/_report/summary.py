@@ -1,0 +1,43 @@
+"""summary.json."""
+
+from typing import Any
+
+from steadywan._model.problem import Problem
+from steadywan._replay.results import Results
+
+FORMAT = 1
+
+
+def summarise(results: Results) -> dict[str, Any]:
+    outcomes = results.outcomes
+    algorithms = {name: outcome.figures() for name, outcome in outcomes.items()}
+    for figures in algorithms.values():
+        if "static" in outcomes:
+            figures["regret"] = figures["total"] - outcomes["static"].total
+        if "opt" in outcomes and outcomes["opt"].total > 0:
+            figures["ratio_to_opt"] = figures["total"] / outcomes["opt"].total
+    summary = {
+        "format": FORMAT,
+        "settings": results.settings.as_json(),
+        "input": input_figures(results.problem),
+        "synthetic": results.problem.traffic.synthetic,
+        "algorithms": algorithms,
+        "notes": list(results.notes),
+    }
+    if results.accuracy is not None:
+        summary["forecast_error"] = results.accuracy.by_lead()
+    if results.bounds:
+        summary["bounds"] = results.bounds
+    return summary
+
+
+def input_figures(problem: Problem) -> dict[str, float]:
+    scored = problem.scored
+    return {
+        "nodes": len(problem.network.nodes),
+        "links": problem.network.link_count,
+        "flows": problem.traffic.flow_count,
+        "tunnels": len(problem.tunnels),
+        "slots": len(scored),
+        "total_demand": float(problem.traffic.demand[scored.start : scored.stop].sum()),
+    }

@@ -1,0 +1,65 @@
+"""The plug-in point for schemes."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Protocol
+
+from steadywan._forecast.outlook import Outlook
+from steadywan._model.arrays import Bools, Floats, read_only
+from steadywan._model.costs import Costs
+from steadywan._model.topology import Topology
+from steadywan._model.tunnels import Tunnels
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Slot:
+    """What a scheme knows when it decides. A split is an array of one share a tunnel."""
+
+    installed: Floats  # the split in force; it may use tunnels that have just died; all 0 at first
+    first: bool  # nothing is installed yet, so this decision pays no update cost
+    topology: Topology
+    costs: Costs
+    outlook: Outlook
+
+    @property
+    def tunnels(self) -> Tunnels:
+        return self.topology.tunnels
+
+    @property
+    def capacity(self) -> Floats:
+        return read_only(self.topology.capacity)
+
+    @property
+    def live(self) -> Bools:
+        return read_only(self.topology.live)
+
+    @property
+    def demand(self) -> Floats:
+        """Each flow's forecast for this slot."""
+        return self.forecast(1)[0]
+
+    def forecast(self, slots: int) -> Floats:
+        """The forecast for this slot and those after it, as slots × flows."""
+        return self.outlook.forecast(slots)
+
+    def link_load(self, shares: Floats) -> Floats:
+        """Each link's load under a split, if this slot's forecast comes true."""
+        return self.tunnels.link_load(self.demand[self.tunnels.flow] * shares)
+
+    def cheapest(self, price: Floats) -> Floats:
+        """The split that puts each flow on its live tunnel of least `price`."""
+        return self.topology.cheapest(price)
+
+
+class Scheme(Protocol):
+    def decide(self, slot: Slot) -> Floats:
+        """One share a tunnel: 0 on dead tunnels, and summing to 1 for each flow that has a live one."""
+
+
+@dataclass(frozen=True)
+class Hindsight:
+    """The answer of a scheme that sees the whole trace."""
+
+    splits: Iterable[Floats]  # one a scored slot, over that slot's tunnels
+    gap: float | None = None  # set, with the bound, by a solver that stops short of the optimum
+    lower_bound: float | None = None

@@ -1,0 +1,1 @@
+"""Solvers for one slot and for a whole trace."""

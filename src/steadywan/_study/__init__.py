@@ -1,0 +1,1 @@
+"""Whole studies: from users' inputs to a comparison."""

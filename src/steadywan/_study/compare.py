@@ -1,0 +1,108 @@
+"""Comparing schemes on a trace, and scoring a schedule made elsewhere."""
+
+import logging
+from collections.abc import Iterable, Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+from steadywan._base.errors import InputError
+from steadywan._base.settings import Settings
+from steadywan._files.changes_file import read_changes
+from steadywan._forecast.catalogue import make_forecaster
+from steadywan._model.arrays import Floats
+from steadywan._model.problem import Problem
+from steadywan._model.schedule import Schedule
+from steadywan._replay.engine import split_fault
+from steadywan._replay.replay import replay_in_hindsight, replay_online, score_splits
+from steadywan._replay.results import Results
+from steadywan._replay.scoring import Outcome
+from steadywan._schemes.catalogue import HINDSIGHT, ONLINE, check_name, make_scheme
+from steadywan._schemes.scheme import Scheme
+from steadywan._study.comparison import Comparison
+from steadywan._study.prepare import prepare
+
+log = logging.getLogger("steadywan")
+
+Algorithms = str | Iterable[str | Scheme] | Mapping[str, str | Scheme]
+
+
+def compare(
+    network: Any, traffic: Any, *, algorithms: Algorithms | None = None, **settings: Any
+) -> Comparison:
+    """Replay a trace through each scheme, and score them all by one cost function.
+
+    `network` and `traffic` are paths, or what `read_network` and `read_traffic` gave. `algorithms` holds
+    names of built-in schemes and objects of your own. `settings` are the command's flags, spelt with
+    underscores.
+    """
+    chosen = _named([*ONLINE, *HINDSIGHT] if algorithms is None else algorithms)
+    prepared = prepare(network, traffic, Settings.of(settings))
+    problem, used, notes = prepared.problem, prepared.settings, list(prepared.notes)
+    online = {
+        name: make_scheme(scheme, used) if isinstance(scheme, str) else scheme
+        for name, scheme in chosen.items()
+        if not (isinstance(scheme, str) and scheme in HINDSIGHT)
+    }
+    if online and problem.scored.start == 0:
+        notes.append("There is no history at --start 0, so the first decision sees the first matrix.")
+    for note in notes:
+        log.warning(note)
+
+    outcomes: dict[str, Outcome] = {}
+    accuracy = None
+    if online:
+        forecaster = make_forecaster(used, problem.network, problem.traffic.slot_seconds, problem.traffic)
+        outcomes, accuracy = replay_online(problem, online, forecaster, used)
+    outcomes = {
+        name: outcomes[name] if name in online else replay_in_hindsight(problem, str(scheme), used)
+        for name, scheme in chosen.items()
+    }
+    return Comparison(
+        Results(problem=problem, settings=used, outcomes=outcomes, accuracy=accuracy, notes=tuple(notes))
+    )
+
+
+def score(
+    network: Any, traffic: Any, changes: str | Path, *, tunnels: str | Path, **settings: Any
+) -> Comparison:
+    """Score the schedule in a changes CSV, whose tunnels are those of the tunnels CSV."""
+    prepared = prepare(network, traffic, Settings.of({**settings, "tunnels": tunnels}))
+    problem, path = prepared.problem, Path(changes)
+    for note in prepared.notes:
+        log.warning(note)
+    schedule = read_changes(path, problem.tunnels, problem.scored, prepared.settings)
+    outcome = score_splits(problem, _checked_splits(problem, schedule, path)).outcome(seconds=0.0)
+    outcomes = {path.stem.removeprefix("changes-") or "schedule": outcome}
+    return Comparison(
+        Results(problem=problem, settings=prepared.settings, outcomes=outcomes, notes=prepared.notes)
+    )
+
+
+def _checked_splits(problem: Problem, schedule: Schedule, path: Path) -> Iterator[Floats]:
+    for slot, all_shares in zip(problem.scored, schedule, strict=True):
+        topology = problem.topology(slot)
+        shares = topology.tunnels.carry(all_shares, problem.tunnels)
+        if fault := split_fault(topology, shares):
+            raise InputError(
+                f"{path}, slot {slot}: {fault}. Correct its rows, or give the --start and --events "
+                "that the schedule was made for."
+            )
+        yield shares
+
+
+def _named(algorithms: Algorithms) -> dict[str, str | Scheme]:
+    if isinstance(algorithms, str):
+        algorithms = [name.strip().lower() for name in algorithms.split(",") if name.strip()]
+    named = dict(algorithms) if isinstance(algorithms, Mapping) else {}
+    for scheme in () if isinstance(algorithms, Mapping) else algorithms:
+        name = scheme if isinstance(scheme, str) else getattr(scheme, "name", type(scheme).__name__)
+        if named.setdefault(name, scheme) != scheme:
+            raise InputError(f"Two schemes are called {name!r}. Pass a dict of name to scheme.")
+    if not named:
+        raise InputError("No scheme was named. Give at least one, such as --algorithms steady.")
+    for name, scheme in named.items():
+        if isinstance(scheme, str):
+            check_name(scheme)
+        elif isinstance(scheme, type) or not callable(getattr(scheme, "decide", None)):
+            raise InputError(f"Scheme {name!r} must be a name, or an instance with a decide(slot) method.")
+    return named

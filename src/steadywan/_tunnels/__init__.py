@@ -1,0 +1,1 @@
+"""Choosing each flow's tunnels."""
