@@ -1,0 +1,1 @@
+"""The live controller, and a lab to watch it in."""
