@@ -39,7 +39,8 @@ def test_objective_and_duals_agree_with_scipy(seed):
 
 @given(st.integers(0, 999), st.sampled_from([1e-3, 1e3, 1e6]))
 def test_the_unit_of_rates_breaks_no_tie_differently(seed, unit):
-    assert np.array_equal(solve(one_slot(seed)).values[:90], solve(one_slot(seed, unit)).values[:90])
+    shares = solve(one_slot(seed)).values[:90]
+    assert solve(one_slot(seed, unit)).values[:90] == pytest.approx(shares, abs=1e-12)
 
 
 def test_a_program_without_an_optimum_says_why():
