@@ -1,0 +1,1 @@
+"""From tunnels and bucket tables to OpenFlow rules."""

@@ -1,0 +1,90 @@
+"""What rules need to know about the real switches."""
+
+from dataclasses import dataclass
+from ipaddress import IPv4Network, IPv6Network
+
+from steadywan._base.errors import InputError, suggestion
+from steadywan._model.network import Network
+
+LAST_LABEL = 2**20 - 1
+
+
+@dataclass(frozen=True)
+class Prefix:
+    """Addresses behind a switch. Their packets leave by `port`, addressed to `mac` if one is given."""
+
+    network: IPv4Network | IPv6Network
+    port: int
+    mac: str | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Switch:
+    datapath_id: int
+    ports: dict[str, int]  # neighbour's node name to OpenFlow port
+    prefixes: tuple[Prefix, ...] = ()
+    address: str | None = None  # unix:PATH, tcp:HOST:PORT or ssl:HOST:PORT; only the controller needs it
+
+
+@dataclass(frozen=True, kw_only=True)
+class Inventory:
+    switches: dict[str, Switch]  # by node name
+    table: int = 0  # classifies and switches labels; the next one delivers
+    priority: int = 20_000  # our rules take this and the 128 above it
+    first_label: int = 1000  # a tunnel's label is this plus its key
+
+    def check_covers(self, network: Network, origin: str) -> None:
+        """Refuse an inventory that lacks a node of the network, or a port for one of its links."""
+        for name in self.switches:
+            if name not in network.node_index:
+                raise InputError(
+                    f"{origin}: switch {name!r} is no node of {network.name}. "
+                    + suggestion(name, network.nodes)
+                )
+        for name in network.nodes:
+            if name not in self.switches:
+                raise InputError(f"{origin}: node {name!r} has no switch. Add a [[switch]] for it.")
+        for name, neighbours in _neighbours(network).items():
+            for neighbour in neighbours:
+                if neighbour not in self.switches[name].ports:
+                    raise InputError(
+                        f"{origin}: switch {name!r} has no port towards {neighbour!r}. Add it to its ports."
+                    )
+
+    def label_shortage(self, tunnel_count: int) -> str | None:
+        """Why this many tunnels cannot each have a label, if they cannot."""
+        room = LAST_LABEL + 1 - self.first_label
+        if tunnel_count <= room:
+            return None
+        return (
+            f"There are {tunnel_count:,} tunnels, but only {room:,} MPLS labels from {self.first_label} on. "
+            "Lower -k, or the inventory's first_label."
+        )
+
+
+def template(network: Network, earlier: Inventory | None = None) -> Inventory:
+    """Made-up ids, ports and prefixes, and no addresses. Those of an `earlier` template are kept.
+
+    Node i has datapath id i + 1 and, on port 1, the (i + 1)th /24 of 10/8 and /64 of fd00::/16.
+    Ports from 2 on lead to its neighbours.
+    """
+    switches = {}
+    for number, (name, neighbours) in enumerate(_neighbours(network).items(), 1):
+        ports = dict(earlier.switches[name].ports) if earlier and name in earlier.switches else {}
+        for neighbour in neighbours:
+            ports.setdefault(neighbour, len(ports) + 2)
+        prefixes = (
+            Prefix(IPv4Network(((10 << 24) + (number << 8), 24)), 1),
+            Prefix(IPv6Network(((0xFD00 << 112) + (number << 64), 64)), 1),
+        )
+        switches[name] = Switch(datapath_id=number, ports=ports, prefixes=prefixes)
+    return Inventory(switches=switches)
+
+
+def _neighbours(network: Network) -> dict[str, list[str]]:
+    found: list[set[int]] = [set() for _ in network.nodes]
+    for source, target in network.link_index:
+        found[source].add(target)
+        found[target].add(source)
+    nodes = network.nodes
+    return {name: [nodes[node] for node in sorted(near)] for name, near in zip(nodes, found, strict=True)}
