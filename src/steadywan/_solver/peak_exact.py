@@ -1,0 +1,74 @@
+"""The least possible peak utilisation of a matrix, as a linear program."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from steadywan._model.arrays import Floats
+from steadywan._model.network import utilization
+from steadywan._model.topology import Topology
+from steadywan._solver.highs import LinearProgram, Model, coarse, incidence
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Peak:
+    shares: Floats
+    value: float  # the peak utilisation of `shares`
+    lower_bound: float
+    blame: Floats  # each link's part in the bound; they sum to 1, or to 0 without traffic
+
+
+def certified(topology: Topology, demand: Floats, shares: Floats, price: Floats) -> Peak:
+    """A split's peak, and a bound: whatever the link prices, traffic pays at least its cheapest tunnels."""
+    tunnels = topology.tunnels
+    value = float(utilization(tunnels.link_load(demand[tunnels.flow] * shares), topology.capacity).max())
+    worth = price * topology.capacity
+    if value == 0 or not worth.any():
+        return Peak(shares=shares, value=value, lower_bound=0.0, blame=np.zeros_like(worth))
+    cheapest = tunnels.flow_min(np.where(topology.live, tunnels.path_sum(price), np.inf))
+    bound = float((demand * np.where(topology.served, cheapest, 0)).sum() / worth.sum())
+    return Peak(shares=shares, value=value, lower_bound=min(bound, value), blame=worth / worth.sum())
+
+
+class ExactPeaks:
+    """The variables are rates, so that a new matrix changes only row bounds and the basis stays useful."""
+
+    def __init__(self, topology: Topology) -> None:
+        tunnels = topology.tunnels
+        self._topology = topology
+        self._shortest = topology.cheapest(tunnels.hops)
+        up = topology.capacity > 0
+        typical = np.median(topology.capacity[up]) if up.any() else 1.0
+        self._per_capacity = coarse(utilization(np.full(len(up), typical), topology.capacity))
+        owners = sparse.csr_array(
+            (np.ones(len(tunnels)), np.arange(len(tunnels)), tunnels.flow_start),
+            shape=(tunnels.flow_count, len(tunnels)),
+        )
+        usage = sparse.diags_array(self._per_capacity) @ incidence(tunnels)
+        self._model = Model(
+            LinearProgram(
+                cost=np.r_[np.zeros(len(tunnels)), 1.0],
+                lower=np.zeros(len(tunnels) + 1),
+                upper=np.r_[np.where(topology.live, np.inf, 0), np.inf],
+                matrix=sparse.block_array([[owners, None], [usage, -np.ones((len(up), 1))]]),
+                row_lower=np.zeros(tunnels.flow_count + len(up)),
+                row_upper=np.zeros(tunnels.flow_count + len(up)),
+            )
+        )
+
+    def solve(self, demand: Floats) -> Peak:
+        topology, tunnels = self._topology, self._topology.tunnels
+        rates = np.where(topology.served, demand, 0)
+        # In this unit the peak is seldom far from 1,000, well clear of the solver's tolerances.
+        unit = (tunnels.link_load(rates[tunnels.flow] * self._shortest) * self._per_capacity).max() / 1e3
+        rates = coarse(rates / (unit or 1))
+        links = len(self._per_capacity)
+        self._model.set_row_bounds(
+            np.concatenate((rates, np.full(links, -np.inf))), np.concatenate((rates, np.zeros(links)))
+        )
+        found = self._model.solve()
+        shares = topology.normalised(found.values[:-1])
+        shares = np.where(tunnels.flow_sum(shares)[tunnels.flow] > 0, shares, self._shortest)
+        weight = -found.row_duals[tunnels.flow_count :]
+        return certified(topology, demand, shares, np.where(weight > 1e-9, weight, 0) * self._per_capacity)

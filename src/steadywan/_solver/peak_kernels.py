@@ -1,0 +1,57 @@
+"""The inner loop of the approximate least peak."""
+
+import numpy as np
+from numba import njit
+
+from steadywan._model.arrays import Bools, Floats, Ints
+
+# Prices nearer than this tie, so that rounding never decides a move.
+_TIE = 1e-9
+
+
+@njit(cache=True, nogil=True, error_model="numpy")
+def balance(
+    flow_start: Ints,
+    link_start: Ints,
+    links: Ints,
+    live: Bools,
+    demand: Floats,
+    per_capacity: Floats,
+    pressure: Floats,
+    shares: Floats,
+) -> None:
+    """Shift each flow from its dearest tunnel to its cheapest. A link's price is its pressure, if positive."""
+    sign = np.zeros(len(pressure))
+    for flow in range(len(demand)):
+        giver, taker, dearest, cheapest = -1, -1, _TIE, np.inf
+        for used in (True, False):
+            for tunnel in range(flow_start[flow], flow_start[flow + 1]):
+                if live[tunnel] and (shares[tunnel] > 0) == used and (used or giver >= 0):
+                    cost = 0.0
+                    for entry in range(link_start[tunnel], link_start[tunnel + 1]):
+                        cost += max(pressure[links[entry]], 0.0)
+                    if used and cost > dearest + _TIE:
+                        giver, dearest = tunnel, cost
+                    if cost < cheapest - _TIE:
+                        taker, cheapest = tunnel, cost
+        if giver < 0 or dearest - cheapest <= _TIE or demand[flow] == 0:
+            continue
+        for entry in range(link_start[giver], link_start[giver + 1]):
+            sign[links[entry]] -= 1
+        for entry in range(link_start[taker], link_start[taker + 1]):
+            sign[links[entry]] += 1
+        # Count every link that the whole share could bring under pressure, so as not to overshoot.
+        whole, curvature = shares[giver] * demand[flow], 0.0
+        for tunnel in (giver, taker):
+            for entry in range(link_start[tunnel], link_start[tunnel + 1]):
+                link = links[entry]
+                if sign[link] != 0 and pressure[link] + max(sign[link], 0.0) * whole * per_capacity[link] > 0:
+                    curvature += per_capacity[link]
+        step = min(shares[giver], (dearest - cheapest) / (curvature * demand[flow]))
+        shares[giver] -= step
+        shares[taker] += step
+        for tunnel in (giver, taker):
+            for entry in range(link_start[tunnel], link_start[tunnel + 1]):
+                link = links[entry]
+                pressure[link] += sign[link] * step * demand[flow] * per_capacity[link]
+                sign[link] = 0
