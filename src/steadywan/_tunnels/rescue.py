@@ -4,28 +4,32 @@ from itertools import pairwise
 
 import numpy as np
 
-from steadywan._model.arrays import Floats
+from steadywan._model.arrays import Floats, Ints
 from steadywan._model.topology import Topology
 from steadywan._model.tunnels import Tunnels
+from steadywan._tunnels.gather import gather
+from steadywan._tunnels.graph import Graph
 
 
 def topology_for(tunnels: Tunnels, capacity: Floats, metric: str) -> Topology:
     """The tunnels under these capacities, with a shortest live path added for each flow that has none."""
     topology = Topology(tunnels, capacity)
-    if topology.served.all():
-        return topology
-    import networkx as nx
+    rescued = with_shortest_paths(tunnels, np.flatnonzero(~topology.served), capacity, metric)
+    return topology if rescued is tunnels else Topology(rescued, capacity)
 
-    network, graph = tunnels.network, nx.DiGraph()
-    graph.add_nodes_from(range(len(network.nodes)))
-    lengths = network.link_lengths(metric)
-    graph.add_weighted_edges_from(
-        (*ends, lengths[e]) for ends, e in network.link_index.items() if capacity[e] > 0
-    )
-    flows, paths = [], []
-    for flow in np.flatnonzero(~topology.served).tolist():
-        ends = int(tunnels.source[flow]), int(tunnels.target[flow])
-        if nx.has_path(graph, *ends):
-            flows.append(flow)
-            paths.append([network.link_index[hop] for hop in pairwise(nx.dijkstra_path(graph, *ends))])
-    return Topology(tunnels.extended(flows, paths), capacity) if flows else topology
+
+def with_shortest_paths(tunnels: Tunnels, flows: Ints, capacity: Floats, metric: str) -> Tunnels:
+    """`tunnels`, and one more for each of `flows` whose ends are connected."""
+    if not len(flows):
+        return tunnels
+    from steadywan._tunnels.shortest import Shortest
+
+    network = tunnels.network
+    graph = Graph.of(network, capacity, metric)
+    bare = Tunnels.empty(network, tunnels.source[flows], tunnels.target[flows])
+    new = gather(Shortest(graph, 1), graph, bare)
+    if not len(new):
+        return tunnels
+    links = new.links.tolist()
+    paths = [links[begin:end] for begin, end in pairwise(new.link_start.tolist())]
+    return tunnels.extended(flows[new.flow].tolist(), paths)

@@ -1,0 +1,97 @@
+"""Finding paths target by target, on several cores, and putting them in order of flow."""
+
+import os
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+from typing import Protocol, TypeVar
+
+import numpy as np
+
+from steadywan._base.errors import InputError
+from steadywan._base.progress import track
+from steadywan._model.arrays import Ints, starts
+from steadywan._model.tunnels import Tunnels
+from steadywan._tunnels.graph import Found, Graph
+
+T = TypeVar("T")
+R = TypeVar("R")
+
+MOST_HOPS = 500_000_000  # of all tunnels together: 2 GB, and eight times what 754 nodes need at k = 4
+_MOST_HOPS_TO_ONE_TARGET = 1 << 24
+_FLOWS_WORTH_THREADS = 5_000
+
+
+class Finder(Protocol):
+    link: Ints  # the network's link for each arc that `find` may write
+
+    def find(self, sources: Ints, target: int, found: Found) -> bool:
+        """Fill `found`, or say False if it has too little room."""
+
+
+def gather(finder: Finder, graph: Graph, flows: Tunnels) -> Tunnels:
+    """`flows`, which has no tunnels yet, with those that `finder` finds."""
+    source, target = graph.rank[flows.source], graph.rank[flows.target]
+    wanted = np.flatnonzero(source != target)
+    if not len(wanted):
+        return flows
+    wanted = wanted[np.argsort(target[wanted], kind="stable")]
+    groups = np.split(wanted, np.flatnonzero(np.diff(target[wanted])) + 1)
+    room = 4 * (graph.node_count + len(finder.link))
+
+    def find(group: Ints) -> Found:
+        nonlocal room
+        while True:
+            size = room
+            found = Found(np.zeros(len(group), np.int64), np.empty(size, np.int64), np.empty(size, np.int64))
+            found.start[0] = 0
+            if finder.find(source[group], int(target[group[0]]), found):
+                start = found.start[: found.per_source.sum() + 1].copy()
+                return Found(found.per_source, start, finder.link[found.arcs[: start[-1]]].astype(np.int32))
+            if size > _MOST_HOPS_TO_ONE_TARGET:
+                raise _too_many(flows)
+            room = max(room, 2 * size)
+
+    parts, hops = [], 0
+    results = in_threads(find, groups) if len(wanted) >= _FLOWS_WORTH_THREADS else map(find, groups)
+    for part in track(results, "Finding tunnels, target by target", len(groups)):
+        parts.append(part)
+        if (hops := hops + len(part.arcs)) > MOST_HOPS:
+            raise _too_many(flows)
+    return _in_order_of_flow(flows, groups, parts)
+
+
+def in_threads(work: Callable[[T], R], items: Sequence[T]) -> Iterator[R]:
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    pool = ThreadPoolExecutor(min(cores, 16))
+    try:
+        yield from pool.map(work, items)
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def _in_order_of_flow(flows: Tunnels, groups: list[Ints], parts: list[Found]) -> Tunnels:
+    counts = np.zeros(flows.flow_count, np.int64)
+    counts[np.concatenate(groups)] = np.concatenate([part.per_source for part in parts])
+    flow_start = starts(counts)
+    places = [_runs(flow_start[group], counts[group]) for group in groups]
+    hops = np.empty(flow_start[-1], np.int64)
+    hops[np.concatenate(places)] = np.concatenate([np.diff(part.start) for part in parts])
+    link_start = starts(hops)
+    links = np.empty(link_start[-1], np.int32)
+    for place, part in zip(places, parts, strict=True):
+        links[_runs(link_start[place], hops[place])] = part.arcs
+    return replace(flows, flow_start=flow_start, link_start=link_start, links=links, key=np.arange(len(hops)))
+
+
+def _runs(begin: Ints, count: Ints) -> Ints:
+    """The ranges of `count[i]` numbers from `begin[i]`, end to end."""
+    offsets = starts(count)
+    return np.repeat(begin - offsets[:-1], count) + np.arange(offsets[-1])
+
+
+def _too_many(flows: Tunnels) -> InputError:
+    return InputError(
+        f"{flows.network.name}: the tunnels of {flows.flow_count:,} flows would not fit in memory. "
+        "Use a smaller -k."
+    )
