@@ -1,0 +1,189 @@
+"""A network as its file has it, and the repairs that make it a `Network`."""
+
+import math
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from steadywan._files import limits
+from steadywan._files.document import Document
+from steadywan._files.networks.geography import great_circle_km, known_coordinates
+from steadywan._files.node_lookup import name_order, tidy
+from steadywan._files.notes import quoted
+from steadywan._files.rates import BadValueError, rate_setting
+from steadywan._model.arrays import Floats
+from steadywan._model.names import join_names
+from steadywan._model.network import Network
+
+# "unless reversed": duplex, unless the file lists the other direction too.
+Direction = Literal["one way", "duplex", "unless reversed"]
+
+
+class Link(NamedTuple):
+    source: str  # a node's id
+    target: str
+    capacity: float = math.nan  # Mbit/s
+    weight: float = math.nan
+    km: float = math.nan
+    direction: Direction = "unless reversed"
+    line: int | None = None
+
+
+@dataclass
+class Draft:
+    document: Document
+    labels: dict[str, str] = field(default_factory=dict)  # by id
+    places: dict[str, tuple[float, float]] = field(default_factory=dict)
+    links: list[Link] = field(default_factory=list)
+    hosts: dict[str, str] = field(default_factory=dict)  # the switch that stands for each
+    geographic: bool = True  # places are longitude and latitude, if their range allows
+
+    def add_node(
+        self,
+        key: str,
+        label: object = None,
+        x: float = math.nan,
+        y: float = math.nan,
+        line: int | None = None,
+    ) -> None:
+        if key in self.labels:
+            raise self.document.error(f"two nodes have the id {quoted(key)}. Give each its own.", line)
+        self.labels[key] = tidy("" if label is None else label) or tidy(key)
+        if not self.labels[key]:
+            raise self.document.error("a node has no name. Give it one.", line)
+        self.places[key] = x, y
+        limits.check(self.document.name, len(self.labels), limits.NODES, "nodes")
+
+    def add_link(self, link: Link) -> None:
+        for what, length in (("weight", link.weight), ("km", link.km)):
+            if length < 0 or length > limits.RATE:
+                raise self.document.error(
+                    f"link {join_names(link[:2])} has the {what} {length:g}. Give it one from 0 to 1e18.",
+                    link.line,
+                )
+        self.links.append(link)
+        limits.check(self.document.name, len(self.links), limits.LINKS, "links")
+
+    @contextmanager
+    def blamed(self, what: str, line: int | None = None) -> Iterator[None]:
+        """Turns a BadValueError into an InputError that names the node or link."""
+        try:
+            yield
+        except BadValueError as problem:
+            raise self.document.error(f"for {what}, {problem}", line) from None
+
+    def network(self) -> Network:
+        index = {key: node for node, key in enumerate(self.labels)}
+        names = self._distinct_names()
+        merged = self._merged(self._with_capacities(self._between_two_nodes(), names), names)
+        nodes = tuple(names.values())
+        source, target = np.array([[index[key] for key in pair] for pair in merged], np.int64).T
+        order = name_order(nodes, source, target)
+        source, target = source[order], target[order]
+        capacity, weight, km = np.array(list(merged.values()))[order].T.copy()
+        if forced := rate_setting("capacity", self.document.settings.capacity):
+            capacity[:] = forced
+        coordinates = known_coordinates(np.array([self.places[key] for key in index]))
+        if coordinates is not None and self.geographic:
+            km = np.where(np.isnan(km), great_circle_km(coordinates, source, target), km)
+        aliases = {} if tuple(index) == nodes else dict(index)
+        return Network(
+            nodes=nodes,
+            source=source,
+            target=target,
+            capacity=capacity,
+            weight=_if_any(weight),
+            km=_if_any(km),
+            coordinates=coordinates,
+            name=self.document.name,
+            notes=self.document.notes.about(self.document.name),
+            aliases=aliases | {host: index[switch] for host, switch in self.hosts.items()},
+        )
+
+    def _distinct_names(self) -> dict[str, str]:
+        names, counts = dict(self.labels), Counter(self.labels.values())
+        taken = set(counts)
+        for key, label in self.labels.items():
+            if counts[label] > 1:
+                name = f"{label}#{tidy(key)}"
+                while name in taken:
+                    name += "#"
+                taken.add(name)
+                names[key] = name
+                self.document.notes.add(
+                    "added the id to {n} repeated node label{s}, as in {first}.", 1, quoted(name)
+                )
+        return names
+
+    def _between_two_nodes(self) -> list[Link]:
+        for link in self.links:
+            for end in link[:2]:
+                if end not in self.labels:
+                    raise self.document.error(
+                        f"link {join_names(link[:2])} ends at {quoted(end)}, which is not among the nodes. "
+                        "Add the node, or correct the link.",
+                        link.line,
+                    )
+            if link.source == link.target:
+                self.document.notes.add(
+                    "dropped {n} self-loop{s}, first at {first}.", 1, quoted(self.labels[link.source])
+                )
+        links = [link for link in self.links if link.source != link.target]
+        if not links:
+            raise self.document.error("it has no links. Check that it is the network, and not the traffic.")
+        return links
+
+    def _with_capacities(self, links: list[Link], names: dict[str, str]) -> list[Link]:
+        settings = self.document.settings
+        default = rate_setting("default_capacity", settings.default_capacity)
+        if settings.capacity is not None:
+            return links
+        nothing = not any(link.capacity > 0 for link in links)  # then 0 is a placeholder, and not "down"
+        missing = [link for link in links if nothing or math.isnan(link.capacity)]
+        if missing and default is None:
+            first = join_names(names[end] for end in missing[0][:2])
+            raise self.document.error(
+                f"no capacity is given for {len(missing):,} of {len(links):,} links, first for {first}. "
+                "Use --capacity for all links, or --default-capacity for those without, as in "
+                "--default-capacity 10G.",
+                missing[0].line,
+            )
+        if default is None:
+            return links
+        self.document.notes.add(
+            "gave the default capacity, {first} Mbit/s, to {n} link{s}.", len(missing), f"{default:,.10g}"
+        )
+        return [
+            link._replace(capacity=default) if nothing or math.isnan(link.capacity) else link
+            for link in links
+        ]
+
+    def _merged(self, links: list[Link], names: dict[str, str]) -> dict[tuple[str, str], tuple[float, ...]]:
+        listed = {link[:2] for link in links}
+        merged: dict[tuple[str, str], tuple[float, ...]] = {}
+        outcome = "summed capacity" if self.document.settings.capacity is None else "the given --capacity"
+        for source, target, capacity, weight, km, direction, _ in links:
+            pairs = [(source, target)]
+            if direction == "duplex" or (direction == "unless reversed" and (target, source) not in listed):
+                pairs.append((target, source))
+            self.document.notes.add(
+                f"merged {{n}} parallel link{{s}} into one of {outcome} for each pair, first {{first}}.",
+                any(pair in merged for pair in pairs),
+                join_names((names[source], names[target])),
+            )
+            for pair in pairs:
+                total, least_weight, least_km = merged.get(pair, (0.0, weight, km))
+                merged[pair] = total + capacity, _least(least_weight, weight), _least(least_km, km)
+        return merged
+
+
+def _least(one: float, other: float) -> float:
+    return other if math.isnan(one) or other < one else one
+
+
+def _if_any(lengths: Floats) -> Floats | None:
+    return lengths if (lengths > 0).any() else None

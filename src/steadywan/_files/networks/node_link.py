@@ -1,0 +1,109 @@
+"""NetworkX graphs, their node-link JSON, and the topologies that topohub ships in it."""
+
+import json
+import re
+from collections.abc import Iterator
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any
+
+from steadywan._base.errors import InputError, suggestion
+from steadywan._files import limits
+from steadywan._files.document import Document
+from steadywan._files.networks.attributes import add_link, add_node
+from steadywan._files.networks.draft import Draft
+
+TOPOHUB_NAME = re.compile(r"(sndlib|topozoo|gabriel|backbone|caida)/[\w./-]+", re.IGNORECASE)
+
+
+def read_graph(graph: Any, document: Document) -> Draft:
+    draft = Draft(document)
+    for node, attributes in graph.nodes(data=True):
+        add_node(draft, str(node), attributes)
+    for source, target, attributes in graph.edges(data=True):
+        add_link(draft, str(source), str(target), attributes, graph.is_directed())
+    return draft
+
+
+def read_node_link(document: Document) -> Draft:
+    content = _parsed(document)
+    graph = _lower_keys(content) if isinstance(content, dict) else {}
+    nodes, links = graph.get("nodes", []), graph.get("links", graph.get("edges"))
+    if not isinstance(nodes, list) or not isinstance(links, list):
+        raise document.error(
+            'the JSON is no node-link graph. It needs the lists "nodes" and "links" or "edges".'
+        )
+    draft = Draft(document)
+    for position, node in enumerate(nodes):
+        attributes = _lower_keys(node) if isinstance(node, dict) else {"id": node}
+        add_node(draft, _key(attributes.get("id", attributes.get("name", position))), attributes)
+    directed = str(graph.get("directed")).strip().lower() in ("true", "1", "yes")
+    for number, link in enumerate(links, 1):
+        source, target = _ends(document, link, number)
+        for end in (source, target):
+            if not nodes and end not in draft.labels:
+                draft.add_node(end)
+        add_link(draft, source, target, link, directed)
+    if "directed" not in graph:
+        draft.links = [link._replace(direction="unless reversed") for link in draft.links]
+    return draft
+
+
+def topohub_file(name: str) -> Path:
+    """The file of a name such as `sndlib/geant`, in any letter case."""
+    spec = find_spec("topohub")
+    if spec is None or spec.origin is None:
+        raise InputError(f"{name} needs the topohub package. Install it, or name a file.")
+    root = Path(spec.origin).parent / "data"
+    group = root / name.partition("/")[0].lower()
+    known = {path.relative_to(root).as_posix().removesuffix(".json"): path for path in group.rglob("*.json")}
+    for key, path in known.items():
+        if key.casefold() == name.casefold():
+            return path
+    hint = suggestion(name.partition("/")[2], sorted(key.partition("/")[2] for key in known))
+    if group.name == "topozoo":
+        hint += (
+            " topohub leaves out some Topology Zoo networks, such as Kdl: name the Zoo's GML file for those."
+        )
+    raise InputError(f"{name} is neither a file nor one of topohub's {group.name} networks. {hint}")
+
+
+def _parsed(document: Document) -> Any:
+    text = document.text
+    limits.check(document.name, text.count(",") + text.count("["), limits.ELEMENTS, "elements")
+    try:
+        content = json.loads(text)
+    except json.JSONDecodeError as error:
+        raise document.error(
+            f"the JSON is broken or cut short ({error.msg}). Correct it.", error.lineno
+        ) from None
+    except RecursionError:
+        limits.check_nesting(document.name, limits.NESTING + 1)
+    except ValueError:
+        raise document.error("a number in it has thousands of digits. Correct it.") from None
+    level, depth = [content], 0
+    while level := [child for parent in level for child in _containers_in(parent)]:
+        depth += 1
+        limits.check_nesting(document.name, depth)
+    return content
+
+
+def _containers_in(parent: Any) -> Iterator[Any]:
+    children = parent.values() if isinstance(parent, dict) else parent if isinstance(parent, list) else ()
+    return (child for child in children if isinstance(child, dict | list))
+
+
+def _ends(document: Document, link: Any, number: int) -> tuple[str, str]:
+    named = _lower_keys(link) if isinstance(link, dict) else {}
+    for source, target in (("source", "target"), ("from", "to"), ("src", "dst"), ("src", "dest")):
+        if named.get(source) is not None and named.get(target) is not None:
+            return _key(named[source]), _key(named[target])
+    raise document.error(f'link number {number} lacks "source" or "target". Give it both.')
+
+
+def _lower_keys(mapping: dict[str, Any]) -> dict[str, Any]:
+    return {key.strip().lower(): value for key, value in mapping.items()}
+
+
+def _key(value: Any) -> str:
+    return str(int(value) if isinstance(value, float) and value.is_integer() else value).strip()

@@ -1,0 +1,74 @@
+"""Finding the node that a file means by a name."""
+
+import re
+import unicodedata
+
+import numpy as np
+
+from steadywan._base.errors import suggestion
+from steadywan._files.notes import quoted
+from steadywan._files.rates import BadValueError
+from steadywan._model.arrays import Ints
+from steadywan._model.network import Network
+
+_UNSEEN = re.compile(r"[\u200b\ufeff\ud800-\udfff\x00-\x08\x0e-\x1b\x7f]")
+
+
+def tidy(name: object) -> str:
+    """A name with one spelling of each accent, single spaces and no control characters."""
+    return " ".join(unicodedata.normalize("NFC", _UNSEEN.sub("", str(name))).split())
+
+
+def folded(name: str) -> str:
+    return tidy(name).casefold()
+
+
+def natural_key(name: str) -> tuple[list[str], str]:
+    """Sorts R2 before R10."""
+    return [part.zfill(20) if part.isdigit() else part for part in re.split(r"(\d+)", name)], name
+
+
+def name_order(nodes: tuple[str, ...], source: Ints, target: Ints) -> Ints:
+    """The order of pairs by their names, which no file's order of rows or columns can change."""
+    rank = np.argsort(sorted(range(len(nodes)), key=lambda node: natural_key(nodes[node])))
+    return np.argsort(rank[source] * len(nodes) + rank[target], kind="stable")
+
+
+class NodeLookup:
+    """Nodes by name, else by the network file's id, else by name in other letter case or spacing."""
+
+    def __init__(self, network: Network) -> None:
+        self.network = network
+        names = network.node_index
+        # Where one node's id is another's name, a file could mix the two unseen.
+        clash = any(names.get(alias, node) != node for alias, node in network.aliases.items())
+        self._exact = dict(names) if clash else network.aliases | names
+        self._folded: dict[str, int | None] = {}
+        for name, node in self._exact.items():
+            key = folded(name)
+            self._folded[key] = node if self._folded.get(key, node) == node else None
+
+    def get(self, name: str) -> int | None:
+        if name in self._exact:
+            return self._exact[name]
+        name = tidy(name)
+        # A spreadsheet or a data frame turns the id 7 into 7.0.
+        whole = name.removesuffix(".0") if name.removesuffix(".0").isdigit() else name
+        return self._exact.get(name, self._folded.get(name.casefold(), self._exact.get(whole)))
+
+    def __getitem__(self, name: str) -> int:
+        """The node's index. Raises BadValueError, with the nearest name, if there is none."""
+        node = self.get(name)
+        if node is None:
+            hint = suggestion(name[:100], self.network.nodes)
+            raise BadValueError(f"{quoted(name)} is not a node of {self.network.name}. {hint}")
+        return node
+
+    def unlabelled_order(self) -> Ints:
+        """The nodes in the order of a matrix without labels: by id if the ids are 0..n−1, else as listed."""
+        count = len(self.network.nodes)
+        for ids in (self.network.aliases, self.network.node_index):
+            order = [ids.get(str(number), -1) for number in range(count)]
+            if sorted(order) == list(range(count)):
+                return np.array(order, np.int64)
+        return np.arange(count, dtype=np.int64)

@@ -1,0 +1,28 @@
+"""Repairs made on reading, each reported once with a count."""
+
+from collections import Counter
+
+
+class Notes:
+    def __init__(self) -> None:
+        self._counts: Counter[str] = Counter()
+        self._examples: dict[str, str] = {}
+
+    def add(self, sentence: str, count: int = 1, example: str = "") -> None:
+        """Count a repair. In `sentence`, `{n}` is the total, `{s}` a plural's s and `{first}` the first example."""
+        if count:
+            self._counts[sentence] += int(count)
+            self._examples.setdefault(sentence, example)
+
+    def about(self, name: str) -> tuple[str, ...]:
+        """The sentences, each opening with the name of the file."""
+        return tuple(
+            f"{name}: " + text.format(n=f"{count:,}", s="s" * (count != 1), first=self._examples[text])
+            for text, count in self._counts.items()
+        )
+
+
+def quoted(text: object) -> str:
+    """A user's text as a message shows it: quoted, on one line and short."""
+    text = str(text)
+    return repr(text if len(text) <= 60 else text[:57] + "...")

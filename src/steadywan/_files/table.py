@@ -1,0 +1,257 @@
+"""Tables as people save them: CSV with any usual separator, or xlsx, with the header found by its words.
+
+    table = read_table(path, settings, "source", "target")
+    for row in table:
+        row.node("source", nodes), row.rate("capacity"), row["path"], row.error("...")
+
+Columns go by the meanings of `headings`, so `Src` and `from` are both `source`.
+"""
+
+import csv
+import os
+import re
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import islice
+
+from steadywan._base.errors import InputError
+from steadywan._base.read_settings import ReadSettings
+from steadywan._files.csv_writing import unguarded
+from steadywan._files.document import Document, UnknownFormatError, read_document
+from steadywan._files.headings import read_heading
+from steadywan._files.node_lookup import NodeLookup
+from steadywan._files.notes import quoted
+from steadywan._files.rates import BadValueError, decimal_mark, parse_number, parse_rate, parse_unit, unit_for
+from steadywan._files.workbook import sheets
+
+HEADER_WITHIN = 40  # rows
+_WORDS = ("source", "target", "time", "date", "tunnel", "path")
+_UNIT_IN_TITLE = re.compile(r"(?:[(\[]|\bin |\bunits?\W{1,3})([a-z]{1,9}(?:ps|/s))\b", re.IGNORECASE)
+
+Score = Callable[[list[str]], int]
+
+
+@dataclass(eq=False)
+class Table:
+    document: Document
+    text: str
+    delimiter: str
+    header: list[str]
+    header_line: int
+    body: int  # where in `text` the rows begin
+    title: str  # what stands above the header
+
+    def __iter__(self) -> Iterator["Row"]:
+        return (Row(self, line, cells) for line, cells in self.rows())
+
+    def rows(
+        self, start: int | None = None, stop: int | None = None, line: int | None = None, pad: bool = True
+    ) -> Iterator[tuple[int, list[str]]]:
+        """Line number and trimmed cells of each row that is neither blank nor a comment."""
+        width, line = len(self.header), line or self.header_line + 1
+        for number, _, cells in _records(
+            self.document, self.text, self.delimiter, start or self.body, stop, line
+        ):
+            if _is_comment(cells) or cells[:width] == self.header:  # joined files repeat their header
+                continue
+            if any(cells[width:]) or (len(cells) < width and not pad):
+                raise self.document.error(
+                    f"the row has {len(cells)} cells, but the header has {width}. Give it one cell a "
+                    f"column, and quote any that holds {quoted(self.delimiter)}.",
+                    number,
+                )
+            yield number, cells[:width] + [""] * (width - len(cells))
+
+    def column(self, *meanings: str) -> int | None:
+        """The column of the first of `meanings` that the table has."""
+        for meaning in meanings:
+            found = self._columns.get(meaning, [])
+            found = [index for index in found if read_heading(self.header[index]).exact] or found
+            if len(found) > 1:
+                first, second = (quoted(self.header[index]) for index in found[:2])
+                raise self.document.error(
+                    f"both {first} and {second} could be the {meaning} column. Rename or remove one.",
+                    self.header_line,
+                )
+            if found:
+                return found[0]
+        return None
+
+    def has(self, meaning: str) -> bool:
+        return meaning in self._columns
+
+    def unit(self, column: int | None, setting: str) -> float:
+        """The unit of a column's bare numbers: from its heading, else the title, else `setting`."""
+        heading = read_heading("" if column is None else self.header[column])
+        if heading.remark and column is not None:
+            raise self.document.error(
+                f"in {quoted(self.header[column])}, {quoted(heading.remark)} is no unit of rate. "
+                "Write one such as (Mbit/s), (Gbps) or (MB/s), or none.",
+                self.header_line,
+            )
+        return unit_for(self.document, setting, heading.unit or self._title_unit)
+
+    @cached_property
+    def decimal(self) -> str | None:
+        """The decimal mark, if the settings or the first rows' numbers tell it."""
+        if self.document.settings.decimal:
+            return self.document.settings.decimal
+        words = {index for meaning in _WORDS for index in self._columns.get(meaning, ())}
+        cells = (cell for _, row in self.rows() for index, cell in enumerate(row) if index not in words)
+        marked = (cell for cell in islice(cells, 50_000) if "." in cell or "," in cell)
+        marks = set(islice(filter(None, map(decimal_mark, marked)), 200))
+        return marks.pop() if len(marks) == 1 else None
+
+    def decimal_for(self, cell: str) -> str | None:
+        """The mark to read `cell` with. Spreadsheets separate by semicolons where the comma is the mark."""
+        if self.decimal or ("," in cell) != (self.delimiter == ";"):
+            return self.decimal
+        return "comma" if "," in cell else "point"
+
+    @cached_property
+    def _columns(self) -> dict[str | None, list[int]]:
+        columns: dict[str | None, list[int]] = {}
+        for index, cell in enumerate(self.header):
+            columns.setdefault(read_heading(cell).meaning, []).append(index)
+        return columns
+
+    @cached_property
+    def _title_unit(self) -> float | None:
+        match = _UNIT_IN_TITLE.search(self.title)
+        if match and (unit := parse_unit(match[1])):
+            self.document.notes.add("took the unit {first} from the title.", 1, match[1])
+            return unit
+        return None
+
+
+@dataclass(frozen=True)
+class Row:
+    table: Table
+    line: int
+    cells: list[str]
+
+    def __getitem__(self, meaning: str) -> str:
+        """The cell's text; empty if the table has no such column."""
+        column = self.table.column(meaning)
+        return "" if column is None else self.cells[column]
+
+    def error(self, problem: str) -> InputError:
+        return self.table.document.error(problem, self.line)
+
+    def number(self, meaning: str) -> float:
+        """NaN if the cell is empty."""
+        with self.blamed(meaning):
+            return parse_number(self[meaning], self.table.decimal_for(self[meaning]))
+
+    def rate(self, meaning: str, setting: str = "capacity_unit") -> float:
+        """Mbit/s, or NaN if the cell is empty."""
+        unit = self.table.unit(self.table.column(meaning), setting)
+        with self.blamed(meaning):
+            return parse_rate(self[meaning], unit, self.table.decimal_for(self[meaning]))
+
+    def node(self, meaning: str, nodes: NodeLookup) -> int:
+        with self.blamed(meaning):
+            return nodes[self[meaning]]
+
+    @contextmanager
+    def blamed(self, what: str) -> Iterator[None]:
+        """Turns a BadValueError into an InputError that names this row."""
+        try:
+            yield
+        except BadValueError as problem:
+            raise self.error(f"the {what} {problem}") from None
+
+
+def read_table(path: str | os.PathLike[str], settings: ReadSettings, *required: str) -> Table:
+    """The table whose header has a column for each meaning in `required`.
+
+    Repairs are in `table.document.notes.about(name)` once the rows have been read.
+    """
+    document = read_document(path, settings)
+    table = find_table(document, having(*required))
+    if table is None:
+        raise no_header(document, f"It needs a header row with the columns {', '.join(required)}.")
+    return table
+
+
+def having(*required: str) -> Score:
+    """Scores a row by its known headings, or 0 without all of `required`."""
+
+    def score(cells: list[str]) -> int:
+        meanings = {read_heading(cell).meaning for cell in cells[:200]} - {None}
+        return len(meanings) if meanings.issuperset(required) else 0
+
+    return score
+
+
+def find_table(document: Document, score: Score) -> Table | None:
+    """The table under the row, near the top of any sheet, that scores most as a header."""
+    for sheet in sheets(document):
+        best, table = 0, None
+        for delimiter in ",;\t| ":
+            text = sheet.text
+            if delimiter == " " and table:
+                break
+            if text.find(delimiter, 0, 2**20) < 0 and delimiter != ",":
+                continue
+            for line, begin, end, cells in _top_rows(sheet, delimiter):
+                if (points := score(cells)) > best:
+                    while not cells[-1]:
+                        cells.pop()
+                    best, table = points, Table(sheet, text, delimiter, cells, line, end, text[:begin][:2000])
+        if table:
+            if sheet is not document:
+                document.notes.add("read sheet {first}.", sheet.name != document.name, sheet.name)
+            return table
+    return None
+
+
+def no_header(document: Document, remedy: str) -> UnknownFormatError:
+    first = re.search(r"\S.*", next((sheet.text for sheet in sheets(document)), ""))
+    problem = f"is not understood: it begins {quoted(first[0])}" if first else "is empty"
+    return UnknownFormatError(f"{document.name} {problem}. {remedy}")
+
+
+def _top_rows(sheet: Document, delimiter: str) -> Iterator[tuple[int, int, int, list[str]]]:
+    begin = 0
+    try:
+        for line, end, cells in islice(_records(sheet, sheet.text, delimiter, 0, None, 1), HEADER_WITHIN):
+            yield line, begin, end, cells
+            begin = end
+            if end > 2**20:
+                return
+    except InputError:  # not the right delimiter
+        return
+
+
+def _records(
+    document: Document, text: str, delimiter: str, start: int, stop: int | None, line: int
+) -> Iterator[tuple[int, int, list[str]]]:
+    """Last line, end in `text` and cells of each record that is not blank."""
+    position, end = start, len(text) if stop is None else stop
+
+    def lines() -> Iterator[str]:
+        nonlocal position
+        while position < end:
+            begin, position = position, text.find("\n", position, end) + 1 or end
+            yield text[begin:position]
+
+    reader, last = csv.reader(lines(), delimiter=delimiter, skipinitialspace=True), line - 1
+    try:
+        for record in reader:
+            first, last = last + 1, line + reader.line_num - 1
+            if last > first and position == end and text.count('"', start, end) % 2:
+                raise document.error("a quotation mark is never closed. Close or remove it.", first)
+            cells = [cell.strip() for cell in record]
+            if any(cells):
+                yield last, position, [unguarded(cell) if cell[:1] == "'" else cell for cell in cells]
+    except csv.Error:
+        raise document.error(
+            "a cell is far too long. Look for an unclosed quotation mark.", last + 1
+        ) from None
+
+
+def _is_comment(cells: list[str]) -> bool:
+    return cells[0].startswith("#") and (cells[0].startswith("# ") or not any(cells[1:]))
