@@ -1,0 +1,28 @@
+"""Named arrays and plain facts as one compressed value. Nothing is pickled."""
+
+import io
+import json
+import zlib
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Arrays = dict[str, NDArray[Any]]
+
+
+def pack(facts: Any, arrays: Mapping[str, NDArray[Any]]) -> bytes:
+    """zlib over one line of JSON, followed by each array in NumPy's .npy format."""
+    stream = io.BytesIO()
+    stream.write(json.dumps({"facts": facts, "arrays": list(arrays)}).encode() + b"\n")
+    for array in arrays.values():
+        np.lib.format.write_array(stream, np.asarray(array), allow_pickle=False)
+    return zlib.compress(stream.getbuffer(), 1)
+
+
+def unpack(packed: bytes) -> tuple[Any, Arrays]:
+    stream = io.BytesIO(zlib.decompress(packed))
+    head = json.loads(stream.readline())
+    arrays = {name: np.lib.format.read_array(stream, allow_pickle=False) for name in head["arrays"]}
+    return head["facts"], arrays

@@ -1,0 +1,74 @@
+"""The part of a state that seldom changes."""
+
+from dataclasses import dataclass, fields
+
+from steadywan._base.settings import Settings
+from steadywan._model.network import Network
+from steadywan._model.tunnels import Tunnels
+from steadywan._state.packing import pack, unpack
+from steadywan._switches.inventory import Inventory
+from steadywan._switches.inventory_file import format_inventory, parse_inventory
+
+_NETWORK_ARRAYS = ("source", "target", "capacity", "weight", "km", "coordinates")
+_TUNNEL_ARRAYS = ("source", "target", "flow_start", "link_start", "links", "key")
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Setup:
+    """Nodes, links, flows and tunnels are only ever added, so their numbers hold for the life of a state."""
+
+    scheme: str
+    settings: Settings
+    max_stages: int
+    slot_seconds: float | None
+    tunnels: Tunnels
+    inventory: Inventory
+    templated: bool  # the user gave no inventory, so its values are made up
+
+    @property
+    def network(self) -> Network:
+        return self.tunnels.network
+
+    @property
+    def buckets(self) -> int:
+        return self.settings.buckets or 1
+
+    def packed(self) -> bytes:
+        network = self.network
+        facts = {
+            "scheme": self.scheme,
+            "settings": self.settings.as_json(),
+            "max_stages": self.max_stages,
+            "slot_seconds": self.slot_seconds,
+            "network": {"name": network.name, "nodes": network.nodes, "aliases": network.aliases},
+            "tunnel_names": self.tunnels.names,
+            "inventory": format_inventory(self.inventory),
+            "templated": self.templated,
+        }
+        arrays = {f"network.{name}": getattr(network, name) for name in _NETWORK_ARRAYS}
+        arrays |= {f"tunnels.{name}": getattr(self.tunnels, name) for name in _TUNNEL_ARRAYS}
+        return pack(facts, {name: array for name, array in arrays.items() if array is not None})
+
+    @classmethod
+    def unpacked(cls, packed: bytes) -> "Setup":
+        facts, arrays = unpack(packed)
+        network = Network(
+            name=facts["network"]["name"],
+            nodes=tuple(facts["network"]["nodes"]),
+            aliases=facts["network"]["aliases"],
+            **{name: arrays[f"network.{name}"] for name in _NETWORK_ARRAYS if f"network.{name}" in arrays},
+        )
+        known = {entry.name for entry in fields(Settings)}
+        return cls(
+            scheme=facts["scheme"],
+            settings=Settings.of({name: value for name, value in facts["settings"].items() if name in known}),
+            max_stages=facts["max_stages"],
+            slot_seconds=facts["slot_seconds"],
+            tunnels=Tunnels(
+                network=network,
+                names=tuple(facts["tunnel_names"]),
+                **{name: arrays[f"tunnels.{name}"] for name in _TUNNEL_ARRAYS},
+            ),
+            inventory=parse_inventory(facts["inventory"], "The stored inventory"),
+            templated=facts["templated"],
+        )

@@ -1,0 +1,176 @@
+"""The state of a running network, as `step` and the controller both use it.
+
+    with open_state(path) as state:
+        decision = state.decide(measured, capacity)    # or state.reroute(capacity); changes nothing
+        state.commit(decision, applied=False)
+        for index, phase in enumerate(phases(decision.plan)):
+            ...                                        # bring each switch to phase.rules[name], and wait
+            state.record(index)                        # or record(index, those_that_did), and stop
+
+Flow f runs from node `tunnels.source[f]` to `tunnels.target[f]`. Calls may come from any one thread at a time.
+"""
+
+from collections.abc import Collection, Iterator
+from contextlib import closing, contextmanager, nullcontext
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from steadywan._base.errors import InputError
+from steadywan._model.arrays import Floats
+from steadywan._model.network import Network
+from steadywan._model.tunnels import Tunnels
+from steadywan._state.deciding import Decision, Past, decide
+from steadywan._state.lock import locked
+from steadywan._state.phases import installed_rules
+from steadywan._state.plan import Installed, Plan
+from steadywan._state.setup import Setup
+from steadywan._state.store import Store
+from steadywan._switches.inventory import Inventory
+from steadywan._switches.rules import NetworkRules
+from steadywan._update.table import bucket_counts
+
+
+@contextmanager
+def open_state(path: Path, *, read_only: bool = False, wait: float = 30) -> Iterator["State"]:
+    """Open a state and, unless `read_only`, keep other writers out; `wait` is seconds to wait for them."""
+    with closing(Store(path)) as store, nullcontext() if read_only else locked(path, wait):
+        yield State(store)
+
+
+class State:
+    plan: Plan  # the latest
+    installed: Installed
+    finished: bool  # whether the latest plan's rollout has ended with all of it installed
+
+    def __init__(self, store: Store) -> None:
+        self._store = store
+        with store.transaction():
+            self._load()
+
+    @property
+    def setup(self) -> Setup:
+        return self.plan.setup
+
+    @property
+    def tunnels(self) -> Tunnels:
+        """A commit may add tunnels, which shifts positions, but no flow changes its number."""
+        return self.setup.tunnels
+
+    @property
+    def network(self) -> Network:
+        """Its capacities are the nominal ones."""
+        return self.setup.network
+
+    @property
+    def inventory(self) -> Inventory:
+        return self.setup.inventory
+
+    @property
+    def capacity(self) -> Floats:
+        """Each link's capacity as last told; 0 is down."""
+        return self.plan.capacity
+
+    @property
+    def shares(self) -> Floats:
+        """The split that is really installed."""
+        return bucket_counts(self.tunnels, self.installed.table) / self.setup.buckets
+
+    def rules(self) -> NetworkRules:
+        """All that each switch should hold now, with the tunnels that a stopped rollout left."""
+        return installed_rules(self.setup, self.installed)
+
+    def past(self) -> Past:
+        return Past(self.plan, self.installed, self._memory, self._matrices)
+
+    def decide(
+        self, measured: Floats, capacity: Floats | None = None, *, slot_seconds: float | None = None
+    ) -> Decision:
+        """Plan the next slot from each flow's Mbit/s in the one just ended. NaN is a missing measurement.
+
+        `slot_seconds` is taken only by a state that does not yet know the length of its slots.
+        """
+        setup = self.setup
+        if slot_seconds and setup.slot_seconds is None:
+            setup = replace(setup, slot_seconds=float(slot_seconds))
+        capacity = self.capacity if capacity is None else np.array(capacity, np.float64)
+        return decide(self.past(), "step", setup, np.array(measured, np.float64, ndmin=2), capacity, None)
+
+    def reroute(self, capacity: Floats) -> Decision:
+        """Plan the current slot again for these capacities, with no new measurement."""
+        nothing = np.zeros((0, self.tunnels.flow_count))
+        capacity = np.array(capacity, np.float64)
+        return decide(self.past(), "reroute", self.setup, nothing, capacity, self.plan.time)
+
+    def commit(self, decision: Decision, *, applied: bool) -> None:
+        """Store a decision, as wholly installed or else as not begun, in one transaction."""
+        with self._store.transaction(writing=True):
+            installed = add_decision(self._store, decision, applied)
+        self.plan, self.installed, self.finished = decision.plan, installed, applied
+        self._memory: bytes | None = decision.memory
+
+    def record(self, phase: int, switches: Collection[str] | None = None) -> None:
+        """Store that all switches, or only these, have done `phases(self.plan)[phase]`.
+
+        What a switch did but was not recorded is safe to undo by bringing it back to `rules()`.
+        """
+        plan, tunnels = self.plan, self.tunnels
+        finished = switches is None and phase > len(plan.stages)
+        table = self.installed.table.copy()
+        if 0 < phase <= len(plan.stages):
+            stage = plan.stages[phase - 1]
+            done = np.array([switches is None or name in switches for name in self.network.nodes])
+            switched = done[tunnels.source[stage.flows]]
+            table[stage.flows[switched]] = stage.rows[switched]
+        held = np.union1d(plan.before.spare, tunnels.key[plan.shares + plan.shares_before > 0])
+        unused = np.setdiff1d(held, tunnels.key[bucket_counts(tunnels, table) > 0])
+        installed = Installed(table, unused[:0] if finished else unused)
+        with self._store.transaction(writing=True):
+            self._store.set_installed(plan.number, installed, finished)
+        self.installed, self.finished = installed, finished
+
+    def undo(self) -> Plan:
+        """Forget the latest plan, with its measurement and its events, and return it."""
+        undone = self.plan
+        with self._store.transaction(writing=True):
+            if len(numbers := self._store.numbers()) < 2:
+                raise InputError(
+                    f"{self._store.name}: plan {undone.number} is the oldest that it holds, so there is "
+                    "nothing to go back to. To start again, make a new state with init."
+                )
+            self._store.go_back_to(self._store.plan(numbers[-2]))
+            self._load()
+        return undone
+
+    def plan_numbers(self) -> list[int]:
+        with self._store.transaction():
+            return self._store.numbers()
+
+    def past_plan(self, number: int) -> Plan:
+        with self._store.transaction():
+            if number not in (numbers := self._store.numbers()):
+                raise InputError(
+                    f"{self._store.name} has no plan {number}. It holds plans {numbers[0]} to {numbers[-1]}."
+                )
+            return self._store.plan(number)
+
+    def _load(self) -> None:
+        number = self._store.numbers()[-1]
+        self.plan, self._memory = self._store.plan(number), self._store.memory(number)
+        self.installed, self.finished = self._store.installed(number)
+
+    def _matrices(self) -> list[Floats]:
+        with self._store.transaction():
+            return self._store.matrices()
+
+
+def add_decision(store: Store, decision: Decision, applied: bool) -> Installed:
+    plan = decision.plan
+    if applied:
+        installed = Installed(plan.table, plan.before.spare[:0])
+    else:
+        installed = Installed(plan.before.grown(plan.tunnels.flow_count), plan.before.spare)
+    store.add(decision)
+    store.set_installed(plan.number, installed, applied)
+    return installed
