@@ -1,6 +1,7 @@
 """What rules need to know about the real switches."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from ipaddress import IPv4Network, IPv6Network
 
 from steadywan._base.errors import InputError, suggestion
@@ -25,13 +26,22 @@ class Switch:
     prefixes: tuple[Prefix, ...] = ()
     address: str | None = None  # unix:PATH, tcp:HOST:PORT or ssl:HOST:PORT; only the controller needs it
 
+    @cached_property
+    def ip_versions(self) -> list[int]:
+        return sorted({prefix.network.version for prefix in self.prefixes})
+
 
 @dataclass(frozen=True, kw_only=True)
 class Inventory:
     switches: dict[str, Switch]  # by node name
     table: int = 0  # classifies and switches labels; the next one delivers
     priority: int = 20_000  # our rules take this and the 128 above it
-    first_label: int = 1000  # a tunnel's label is this plus its key
+    first_label: int = 1000
+    last_label: int = LAST_LABEL
+
+    def label(self, key: int, ip_version: int) -> int:
+        """IPv4 counts up and IPv6 down, so that a network with one of them has the whole range."""
+        return self.first_label + key if ip_version == 4 else self.last_label - key
 
     def check_covers(self, network: Network, origin: str) -> None:
         """Refuse an inventory that lacks a node of the network, or a port for one of its links."""
@@ -53,12 +63,14 @@ class Inventory:
 
     def label_shortage(self, tunnel_count: int) -> str | None:
         """Why this many tunnels cannot each have a label, if they cannot."""
-        room = LAST_LABEL + 1 - self.first_label
-        if tunnel_count <= room:
+        needed = tunnel_count * len(
+            {each for switch in self.switches.values() for each in switch.ip_versions}
+        )
+        if needed <= self.last_label + 1 - self.first_label:
             return None
         return (
-            f"There are {tunnel_count:,} tunnels, but only {room:,} MPLS labels from {self.first_label} on. "
-            "Lower -k, or the inventory's first_label."
+            f"The {tunnel_count:,} tunnels need {needed:,} MPLS labels, more than those from "
+            f"{self.first_label} to {self.last_label}. Lower -k, or widen the inventory's range of labels."
         )
 
 

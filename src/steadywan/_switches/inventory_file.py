@@ -13,7 +13,12 @@ from steadywan._switches.inventory import LAST_LABEL, Inventory, Prefix, Switch
 
 FORMAT = 1
 
-_LIMITS = {"table": (0, 252), "priority": (1, 65_535 - 128), "first_label": (16, LAST_LABEL)}
+_LIMITS = {
+    "table": (0, 252),
+    "priority": (1, 65_535 - 128),
+    "first_label": (16, LAST_LABEL),
+    "last_label": (16, LAST_LABEL),
+}
 _LAST_PORT = 0xFEFF
 _ADDRESS = re.compile(r"unix:[^\0]+|(tcp|ssl):(\[[0-9A-Fa-f:.]+\]|[\w.-]+)(:(?P<port>[0-9]{1,5}))?")
 _MAC = re.compile(r"[0-9a-f]{2}(:[0-9a-f]{2}){5}")

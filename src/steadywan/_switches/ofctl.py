@@ -69,7 +69,6 @@ def _place(rule: FlowRule) -> str:
     fields = {
         "in_port": match.in_port,
         "mpls_label": match.label,
-        "mpls_bos": None if match.bottom_of_stack is None else int(match.bottom_of_stack),
         "nw_dst" if match.eth_type == IPV4 else "ipv6_dst": match.destination,
     }
     given = "".join(f",{name}={value}" for name, value in fields.items() if value is not None)

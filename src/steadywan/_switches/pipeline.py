@@ -2,8 +2,8 @@
 
 The ingress matches a destination prefix and picks a bucket, which pushes the tunnel's label. Each later
 switch forwards by that label alone, so a packet follows one whole tunnel. The egress pops the label and
-delivers by prefix in the next table. A pop must name the protocol beneath, so IPv6 has a group of its own,
-whose buckets put the IPv6 explicit null under the tunnel's label.
+delivers by prefix in the next table. A pop must name the protocol beneath, and a bucket can push only one
+label, so IPv4 and IPv6 each have their own label for a tunnel and their own group for a flow.
 """
 
 from collections.abc import Iterable, Iterator
@@ -34,7 +34,7 @@ from steadywan._switches.rules import (
     cookie,
 )
 
-_IPV6_EXPLICIT_NULL = 2
+_ETH_TYPES = {4: IPV4, 6: IPV6}
 _Placed = Iterator[tuple[str, Rule]]
 
 
@@ -67,13 +67,13 @@ def _by_switch(inventory: Inventory, placed: Iterable[tuple[str, Rule]]) -> Netw
 
 def _ingress(inventory: Inventory, tunnels: Tunnels, flow: int, row: list[int]) -> _Placed:
     nodes, first = tunnels.network.nodes, int(tunnels.flow_start[flow])
-    name, prefixes = nodes[tunnels.source[flow]], inventory.switches[nodes[tunnels.target[flow]]].prefixes
-    for version in sorted({prefix.network.version for prefix in prefixes}):
+    name, egress = nodes[tunnels.source[flow]], inventory.switches[nodes[tunnels.target[flow]]]
+    for version in egress.ip_versions:
         buckets = {at: _bucket(inventory, tunnels, first + at, version) for at in set(row) if at >= 0}
         group = Group(GROUP_IDS[2 * flow + (version == 6)], tuple(buckets[at] for at in row if at >= 0))
         yield name, group
         mark, actions = cookie(Role.INGRESS, flow), (ToGroup(group.group_id),)
-        for prefix in prefixes:
+        for prefix in egress.prefixes:
             if prefix.network.version == version:
                 yield name, _by_prefix(inventory, inventory.table, prefix, mark, actions)
 
@@ -81,33 +81,24 @@ def _ingress(inventory: Inventory, tunnels: Tunnels, flow: int, row: list[int]) 
 def _bucket(inventory: Inventory, tunnels: Tunnels, tunnel: int, version: int) -> Bucket:
     here, onward, *_ = tunnels.path(tunnel)
     port = inventory.switches[here].ports[onward]
-    beneath = (PushLabel(_IPV6_EXPLICIT_NULL),) if version == 6 else ()
-    return Bucket(port, (*beneath, PushLabel(inventory.first_label + int(tunnels.key[tunnel])), Output(port)))
+    return Bucket(port, (PushLabel(inventory.label(int(tunnels.key[tunnel]), version)), Output(port)))
 
 
 def _tunnel(inventory: Inventory, tunnels: Tunnels, tunnel: int) -> _Placed:
     path, key = tunnels.path(tunnel), int(tunnels.key[tunnel])
-
-    def rule(hop: int, bottom: bool | None, *actions: Action) -> tuple[str, Rule]:
-        in_port = inventory.switches[path[hop]].ports[path[hop - 1]]
-        return path[hop], FlowRule(
-            table=inventory.table,
-            priority=inventory.priority,
-            match=Match(
-                eth_type=MPLS, in_port=in_port, label=inventory.first_label + key, bottom_of_stack=bottom
-            ),
-            cookie=cookie(Role.TUNNEL, key),
-            actions=actions,
-            goto_table=None if bottom is None else inventory.table + 1,
-        )
-
-    for hop in range(1, len(path) - 1):
-        yield rule(hop, None, DecrementLabelTtl(), Output(inventory.switches[path[hop]].ports[path[hop + 1]]))
-    versions = {prefix.network.version for prefix in inventory.switches[path[-1]].prefixes}
-    if 4 in versions:
-        yield rule(-1, True, PopLabel(IPV4))
-    if 6 in versions:
-        yield rule(-1, False, PopLabel(MPLS), PopLabel(IPV6))
+    for version in inventory.switches[path[-1]].ip_versions:
+        for previous, name, onward in zip(path[:-1], path[1:], [*path[2:], None], strict=True):
+            ports = inventory.switches[name].ports
+            pop = (PopLabel(_ETH_TYPES[version]),)
+            rule = FlowRule(
+                table=inventory.table,
+                priority=inventory.priority,
+                match=Match(eth_type=MPLS, in_port=ports[previous], label=inventory.label(key, version)),
+                cookie=cookie(Role.TUNNEL, key),
+                actions=pop if onward is None else (DecrementLabelTtl(), Output(ports[onward])),
+                goto_table=inventory.table + 1 if onward is None else None,
+            )
+            yield name, rule
 
 
 def _delivery(inventory: Inventory) -> _Placed:
@@ -146,7 +137,7 @@ def _by_prefix(
         table=table,
         priority=inventory.priority + network.prefixlen,
         match=Match(
-            eth_type=IPV4 if network.version == 4 else IPV6,
+            eth_type=_ETH_TYPES[network.version],
             destination=str(network) if network.prefixlen else None,
         ),
         cookie=mark,

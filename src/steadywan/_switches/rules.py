@@ -57,7 +57,6 @@ class Match:
     eth_type: int
     in_port: int | None = None
     label: int | None = None
-    bottom_of_stack: bool | None = None
     destination: str | None = None  # a prefix of eth_type's family, as `ipaddress` prints it
 
 
