@@ -41,7 +41,7 @@ def pop(keys: Ints, items: Ints, left: int) -> None:
 
 @njit(cache=True, nogil=True)
 def search(arcs: Arcs, length: Ints, estimate: Ints, scratch: Scratch, origin: int, goal: int) -> int:
-    """A*: the length of a shortest path, or FAR. A goal of -1 reaches every node.
+    """A*: the length of a shortest path, or FAR. A goal that is no node reaches them all.
 
     The caller fills `scratch.distance` with FAR, or BARRED for a node to avoid. It comes back holding
     the distance from the origin plus the estimate. An arc of length FAR is not there.
