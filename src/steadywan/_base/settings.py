@@ -52,6 +52,9 @@ class Settings(ReadSettings):
     capacity_weight: float | None = option(
         None, float, SCHEMES, "ra, rhc, afhc: c. The median capacity by default.", at_least=0
     )
+    scenarios: int | None = option(
+        None, int, SCHEMES, "steady: past errors to hedge against; 0 trusts the forecast.", at_least=0
+    )
     max_utilization: float = option(
         1.0, float, SCHEMES, "steady: keep links under this share of capacity.", above=0, at_most=1
     )

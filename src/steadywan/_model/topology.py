@@ -38,6 +38,13 @@ class Topology:
         shares[chosen] = 1
         return self.normalised(shares) if even else shares
 
+    def repaired(self, shares: Floats, price: Floats) -> Floats:
+        """`shares`, with whatever has no live tunnel under it put on its flow's cheapest."""
+        kept = np.where(self.live, shares, 0)
+        missing = 1 - self.tunnels.flow_sum(kept)
+        missing[(missing < 1e-9) | ~self.served] = 0
+        return kept + missing[self.tunnels.flow] * self.cheapest(price) if missing.any() else kept
+
     def normalised(self, weights: Floats) -> Floats:
         """`weights` on live tunnels, scaled to sum to 1 for each flow that has any."""
         weights = np.where(self.live, np.maximum(weights, 0), 0)

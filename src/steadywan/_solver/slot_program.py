@@ -1,0 +1,49 @@
+"""The linear program of one slot, which `steady`, `sol` and `greedy` each fill in differently.
+
+minimise  Σp routing[p]·x[p] + Σp update[p]·|x[p] − installed[p]|
+        + Σs weight[s] Σe Σj slopes[j]·max(0, load[e, s] − knees[j]·capacity[e])
+
+over splits x, where load[e, s] is link e's load under scenario s.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from steadywan._model.arrays import Bools, Floats
+from steadywan._model.topology import Topology
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class SlotProgram:
+    topology: Topology
+    routing: Floats
+    update: Floats
+    installed: Floats
+    demand: Floats  # flows × scenarios
+    weight: Floats
+    knees: Floats  # utilisations, rising
+    slopes: Floats
+    start: Floats  # a valid split
+    pinned: Bools  # flows that must keep their shares in `start`
+
+    def tunnel_cost(self, shares: Floats) -> float:
+        return float((self.routing * shares + self.update * np.abs(shares - self.installed)).sum())
+
+    def overload_cost(self, load: Floats) -> float:
+        limits = self.topology.capacity[:, None] * self.knees
+        tight = load.max(axis=1) > limits[:, 0]
+        excess = np.maximum(load[tight, :, None] - limits[tight, None, :], 0)
+        return float((excess * self.slopes * self.weight[:, None]).sum())
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class SlotAnswer:
+    shares: Floats
+    value: float
+    lower_bound: float
+    link_prices: Floats  # expected price of a Mbit/s, to start the next slot from
+
+    @property
+    def gap(self) -> float:
+        return max(0.0, 1 - self.lower_bound / self.value) if self.value > 0 else 0.0
