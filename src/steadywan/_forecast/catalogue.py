@@ -55,8 +55,6 @@ def make_forecaster(
     from steadywan._files.traffic import load_traffic
 
     given = load_traffic(choice, network, settings)
-    for note in given.notes:
-        log.warning(note)
     scored = range(trace.slot_count)[settings.start :][: settings.slots]
     return Given(given, trace, network, settings.scale, scored)
 

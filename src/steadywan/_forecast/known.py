@@ -1,15 +1,11 @@
 """Forecasts that are known before the replay starts: the trace itself, or a user's file."""
 
-import logging
-
 import numpy as np
 
 from steadywan._base.errors import InputError
 from steadywan._model.arrays import Floats, Ints
 from steadywan._model.network import Network
 from steadywan._model.traffic import Traffic
-
-log = logging.getLogger("steadywan")
 
 
 class _Known:
@@ -45,7 +41,8 @@ class Given(_Known):
         super().__init__()
         self._first = _first_slot(given, trace, scored)
         self._demand, self._scale = given.demand, scale
-        self._column = _columns(given, trace, network)
+        self.notes = list(given.notes)
+        self._column = _columns(given, trace, network, self.notes)
 
     def predict(self, slots: int) -> Floats:
         rows = np.clip(self.slot - self._first + np.arange(slots), 0, len(self._demand) - 1)
@@ -73,7 +70,7 @@ def _first_slot(given: Traffic, trace: Traffic, scored: range) -> int:
     return first
 
 
-def _columns(given: Traffic, trace: Traffic, network: Network) -> Ints:
+def _columns(given: Traffic, trace: Traffic, network: Network, notes: list[str]) -> Ints:
     """The forecast's column for each flow of the trace; −1 where it has none."""
     offered, wanted = (
         each.source.astype(np.int64) * len(network.nodes) + each.target for each in (given, trace)
@@ -85,7 +82,9 @@ def _columns(given: Traffic, trace: Traffic, network: Network) -> Ints:
     column[flows] = found
     if len(missing := np.flatnonzero((column < 0) & trace.demand.any(axis=0))):
         example = network.pair_name(trace.source[missing[0]], trace.target[missing[0]])
-        log.warning(f"{given.name}: flows without a forecast, taken as 0: {len(missing)}, such as {example}.")
+        notes.append(
+            f"{given.name}: flows without a forecast, taken as 0: {len(missing)}, such as {example}."
+        )
     if extra := int(np.delete(given.demand.any(axis=0), found).sum()):
-        log.warning(f"{given.name}: flows that are not in {trace.name}, left out: {extra}.")
+        notes.append(f"{given.name}: flows that are not in {trace.name}, left out: {extra}.")
     return column

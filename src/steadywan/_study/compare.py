@@ -15,7 +15,7 @@ from steadywan._model.schedule import Schedule
 from steadywan._replay.engine import split_fault
 from steadywan._replay.replay import replay_in_hindsight, replay_online, score_splits
 from steadywan._replay.results import Results
-from steadywan._replay.scoring import Outcome
+from steadywan._schemes.bounds import WITH_THEOREMS, theorem_bounds
 from steadywan._schemes.catalogue import HINDSIGHT, ONLINE, check_name, make_scheme
 from steadywan._schemes.scheme import Scheme
 from steadywan._study.comparison import Comparison
@@ -25,9 +25,12 @@ log = logging.getLogger("steadywan")
 
 Algorithms = str | Iterable[str | Scheme] | Mapping[str, str | Scheme]
 
+# The size, in slots times links of tunnels, at which each takes a few minutes.
+_LARGEST_UNASKED = {"min-mlu": 4e7, "static": 2e7, "opt": 2e7}
+
 
 def compare(
-    network: Any, traffic: Any, *, algorithms: Algorithms | None = None, **settings: Any
+    network: Any, traffic: Any = None, *, algorithms: Algorithms | None = None, **settings: Any
 ) -> Comparison:
     """Replay a trace through each scheme, and score them all by one cost function.
 
@@ -35,30 +38,39 @@ def compare(
     names of built-in schemes and objects of your own. `settings` are the command's flags, spelt with
     underscores.
     """
-    chosen = _named([*ONLINE, *HINDSIGHT] if algorithms is None else algorithms)
+    named = None if algorithms is None else _named(algorithms)
     prepared = prepare(network, traffic, Settings.of(settings))
     problem, used, notes = prepared.problem, prepared.settings, list(prepared.notes)
+    chosen = named or _affordable(problem, notes)
     online = {
         name: make_scheme(scheme, used) if isinstance(scheme, str) else scheme
         for name, scheme in chosen.items()
         if not (isinstance(scheme, str) and scheme in HINDSIGHT)
     }
-    if online and problem.scored.start == 0:
+    forecaster = make_forecaster(used, problem.network, problem.traffic.slot_seconds, problem.traffic)
+    notes += getattr(forecaster, "notes", ())
+    if online and problem.scored.start == 0 and not getattr(forecaster, "knows_the_trace", False):
         notes.append("There is no history at --start 0, so the first decision sees the first matrix.")
-    for note in notes:
-        log.warning(note)
+    said = _logged_once(notes)
 
-    outcomes: dict[str, Outcome] = {}
-    accuracy = None
-    if online:
-        forecaster = make_forecaster(used, problem.network, problem.traffic.slot_seconds, problem.traffic)
-        outcomes, accuracy = replay_online(problem, online, forecaster, used)
+    outcomes, accuracy = replay_online(problem, online, forecaster, used) if online else ({}, None)
     outcomes = {
         name: outcomes[name] if name in online else replay_in_hindsight(problem, str(scheme), used)
         for name, scheme in chosen.items()
     }
+    with_theorems = {
+        name: (scheme, outcomes[name].schedule)
+        for name, scheme in chosen.items()
+        if isinstance(scheme, str) and scheme in WITH_THEOREMS
+    }
+    bounds = {}
+    if accuracy is not None:
+        errors = accuracy.largest_error, accuracy.largest_relative_error
+        bounds = theorem_bounds(problem, used, with_theorems, *errors)
     return Comparison(
-        Results(problem=problem, settings=used, outcomes=outcomes, accuracy=accuracy, notes=tuple(notes))
+        Results(
+            problem=problem, settings=used, outcomes=outcomes, accuracy=accuracy, bounds=bounds, notes=said
+        )
     )
 
 
@@ -68,14 +80,30 @@ def score(
     """Score the schedule in a changes CSV, whose tunnels are those of the tunnels CSV."""
     prepared = prepare(network, traffic, Settings.of({**settings, "tunnels": tunnels}))
     problem, path = prepared.problem, Path(changes)
-    for note in prepared.notes:
-        log.warning(note)
+    notes = _logged_once(prepared.notes)
     schedule = read_changes(path, problem.tunnels, problem.scored, prepared.settings)
     outcome = score_splits(problem, _checked_splits(problem, schedule, path)).outcome(seconds=0.0)
     outcomes = {path.stem.removeprefix("changes-") or "schedule": outcome}
-    return Comparison(
-        Results(problem=problem, settings=prepared.settings, outcomes=outcomes, notes=prepared.notes)
-    )
+    return Comparison(Results(problem=problem, settings=prepared.settings, outcomes=outcomes, notes=notes))
+
+
+def _logged_once(notes: Iterable[str]) -> tuple[str, ...]:
+    distinct = tuple(dict.fromkeys(notes))
+    for note in distinct:
+        log.warning(note)
+    return distinct
+
+
+def _affordable(problem: Problem, notes: list[str]) -> dict[str, str | Scheme]:
+    """Every built-in scheme but those that would take too long, which are noted."""
+    size = len(problem.scored) * len(problem.tunnels.links)
+    slow = [name for name, largest in _LARGEST_UNASKED.items() if size > largest]
+    if slow:
+        notes.append(
+            f"Left out, as slow on a case this large: {', '.join(slow)}. "
+            "Name them in --algorithms to run them, or score fewer --slots."
+        )
+    return {name: name for name in (*ONLINE, *HINDSIGHT) if name not in slow}
 
 
 def _checked_splits(problem: Problem, schedule: Schedule, path: Path) -> Iterator[Floats]:
