@@ -1,10 +1,93 @@
-"""The comparison as a table for the terminal."""
+"""The comparison as tables for the terminal."""
+
+import shutil
+import textwrap
+from collections.abc import Sequence
 
 from steadywan._replay.results import Results
+from steadywan._report.answer import find_answer
+from steadywan._report.numbers import listed, percent
+from steadywan._report.summary import summarise
+from steadywan._report.tables import Column, bound_columns, bound_constants, input_caption, ranked_columns
+from steadywan._schemes.catalogue import HINDSIGHT
+
+_GAP = "  "
+_COSTS = ("total", "peak_utilization", "ratio_to_opt", "routing", "update", "overload")
+_LEADS_SHOWN = 8
 
 
 def as_text(results: Results) -> str:
-    lines = [f"{'scheme':<12}{'total':>18}{'peak':>8}"]
-    for name, outcome in results.outcomes.items():
-        lines.append(f"{name:<12}{outcome.total:>18,.1f}{outcome.figures()['peak_utilization']:>8.2f}")
-    return "\n".join(lines)
+    width = min(max(shutil.get_terminal_size((100, 0)).columns, 80), 100)
+    summary, problem = summarise(results), results.problem
+    answer = find_answer(summary["algorithms"])
+    columns = ranked_columns(summary["algorithms"], answer.ranking)
+    names, peak = columns.pop("scheme"), columns["peak_utilization"]
+    costs = [columns.pop(key) for key in _COSTS if key in columns]
+
+    traffic = "synthetic traffic" if problem.traffic.synthetic else problem.traffic.name
+    remarks = []
+    if seers := [name for name in answer.ranking if name in HINDSIGHT]:
+        regret = " Regret is cost above static's." if "regret" in columns else ""
+        remarks.append(f"In hindsight, so not for use on a network: {listed(seers)}.{regret}")
+    if errors := [error for error in summary.get("forecast_error", ()) if error is not None][:_LEADS_SHOWN]:
+        leads = f"1 to {len(errors)} slots" if len(errors) > 1 else "1 slot"
+        remarks.append(f"Forecast error, {leads} ahead: {', '.join(map(percent, errors))} of demand.")
+
+    def wrapped(*paragraphs: str) -> str:
+        return "\n".join(textwrap.fill(each, width, break_on_hyphens=False) for each in paragraphs if each)
+
+    blocks = [
+        wrapped(f"{problem.network.name} with {traffic}: {input_caption(problem)}"),
+        *_folded(names, peak, costs, width),
+        *_folded(names, peak, list(columns.values()), width),
+        wrapped(*remarks),
+    ]
+    if results.bounds.get("checks"):
+        blocks.append(wrapped(f"The paper's bounds, with {bound_constants(results.bounds)}:"))
+        blocks[-1] += "\n" + table(bound_columns(results.bounds), width)
+    blocks.append(wrapped(answer.headline, answer.detail))
+    return "\n\n".join(filter(None, blocks))
+
+
+def table(columns: Sequence[Column], width: int | None = None) -> str:
+    """Aligned text. To fit `width`, the widest column of words is wrapped; a number never is."""
+    widths = [_width(column) for column in columns]
+    if width is not None and (excess := _span(columns) - width) > 0:
+        widest = max(range(len(columns)), key=lambda index: widths[index] * columns[index].is_text)
+        widths[widest] = max(widths[widest] - excess, 12)
+    titles = [textwrap.wrap(column.title, size) for column, size in zip(columns, widths, strict=True)]
+    depth = max(map(len, titles))
+    rows = [[[""] * (depth - len(title)) + title for title in titles], [["-" * size] for size in widths]]
+    for cells in zip(*(column.cells for column in columns), strict=True):
+        rows.append([textwrap.wrap(cell, size) for cell, size in zip(cells, widths, strict=True)])
+    return "\n".join(
+        _GAP.join(
+            (str.ljust if column.is_text else str.rjust)("".join(cell[line : line + 1]), size)
+            for cell, column, size in zip(row, columns, widths, strict=True)
+        ).rstrip()
+        for row in rows
+        for line in range(max(map(len, row)))
+    )
+
+
+def _folded(names: Column, peak: Column, columns: list[Column], width: int) -> list[str]:
+    """As many tables as the columns need. Each shows the peak, since any of them may show a cost."""
+
+    def framed(group: list[Column]) -> list[Column]:
+        return [names, *group] if peak in group else [names, peak, *group]
+
+    groups: list[list[Column]] = [[]]
+    for column in columns:
+        if groups[-1] and column is not peak and _span(framed([*groups[-1], column])) > width:
+            groups.append([])
+        groups[-1].append(column)
+    return [table(framed(group), width) for group in groups]
+
+
+def _width(column: Column) -> int:
+    title = column.title.rsplit(" ", 1)
+    return max(1, *map(len, (*title, *column.cells)))
+
+
+def _span(columns: Sequence[Column]) -> int:
+    return sum(_width(column) + len(_GAP) for column in columns) - len(_GAP)

@@ -1,13 +1,17 @@
 """The result that library users hold."""
 
 from collections.abc import Iterator
+from pathlib import Path
 from typing import Any
 
 from steadywan._model.arrays import Floats
 from steadywan._model.tunnels import Tunnels
 from steadywan._replay.results import Results
+from steadywan._report.extras import import_extra
+from steadywan._report.plot import as_figure
 from steadywan._report.summary import summarise
 from steadywan._report.text import as_text
+from steadywan._report.timeline import slot_table
 
 
 class Comparison:
@@ -37,3 +41,21 @@ class Comparison:
     def splits(self, scheme: str) -> Iterator[Floats]:
         """A scheme's shares, one array a scored slot."""
         return iter(self._results.outcomes[scheme].schedule)
+
+    def write(self, folder: str | Path) -> None:
+        """Write summary.json, tunnels.csv, a changes CSV for each scheme, slots.csv and report.html."""
+        from steadywan._report.folder import write_folder
+
+        write_folder(self._results, Path(folder))
+
+    def to_frame(self, *, per_slot: bool = False) -> Any:
+        """A pandas DataFrame: each scheme's figures or, with `per_slot`, the rows of slots.csv."""
+        pandas = import_extra("pandas", "plot")
+        if per_slot:
+            return pandas.DataFrame(slot_table(self._results))
+        figures = self.summary()["algorithms"]
+        return pandas.DataFrame(list(figures.values()), index=pandas.Index(list(figures), name="scheme"))
+
+    def plot(self) -> Any:
+        """A Matplotlib figure: cost by part, and peak utilisation, cost and traffic moved over time."""
+        return as_figure(self._results)

@@ -4,8 +4,8 @@ from typing import Annotated, Any
 import typer
 
 from steadywan._base.settings import SCHEMES, TUNNELS
+from steadywan._cli.outputs import OutOption, show
 from steadywan._cli.settings_flags import JsonFlag, NetworkArgument, with_settings
-from steadywan._cli.terminal import print_json
 
 
 @with_settings(without=(SCHEMES, "k"))
@@ -14,11 +14,12 @@ def score(
     traffic: Annotated[str, typer.Argument(metavar="TRAFFIC", help="A traffic file, folder or archive.")],
     changes: Annotated[Path, typer.Argument(metavar="CHANGES", help="CSV of slot,tunnel,share.")],
     tunnels: Annotated[Path, typer.Option(metavar="FILE", help="The tunnels CSV.", rich_help_panel=TUNNELS)],
+    out: OutOption = None,
     as_json: JsonFlag = False,
     **settings: Any,
 ) -> None:
     """Score a schedule that was made elsewhere."""
     from steadywan._study.compare import score
 
-    comparison = score(network, traffic, changes, tunnels=tunnels, **settings)
-    print_json(comparison.summary()) if as_json else print(comparison)
+    inputs = network, traffic, changes, tunnels, *settings.values()
+    show(lambda: score(network, traffic, changes, tunnels=tunnels, **settings), inputs, out, as_json)

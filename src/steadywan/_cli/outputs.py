@@ -1,0 +1,35 @@
+"""The flags and output that the commands of a study share."""
+
+from collections.abc import Callable, Iterable
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from steadywan._cli.terminal import print_json
+
+if TYPE_CHECKING:
+    from steadywan._study.comparison import Comparison
+
+OutOption = Annotated[
+    Path | None, typer.Option(metavar="DIR", help="Write report.html, summary.json and the CSVs here.")
+]
+SchedulerOption = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler's workers.")
+]
+WorkersOption = Annotated[
+    int | None, typer.Option(metavar="N", min=1, help="Local processes. One a core by default.")
+]
+
+
+def show(run: Callable[[], "Comparison"], inputs: Iterable[object], out: Path | None, as_json: bool) -> None:
+    """Run a comparison, print it, and write it to `out`, which is checked first."""
+    if out is not None:
+        from steadywan._report.folder import check_folder
+
+        check_folder(out, inputs)
+    comparison = run()
+    print_json(comparison.summary()) if as_json else print(comparison, flush=True)
+    if out is not None:
+        comparison.write(out)
+        typer.echo(f"Wrote {out / 'report.html'} and the tables beside it.", err=True)

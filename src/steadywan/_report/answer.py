@@ -1,0 +1,77 @@
+"""Which scheme to run, what it saves, and at what peak load."""
+
+import math
+from dataclasses import dataclass
+
+from steadywan._report.charts import Pen, pens
+from steadywan._report.numbers import in_full, listed, percent
+from steadywan._schemes.catalogue import HINDSIGHT
+
+Figures = dict[str, dict[str, float]]
+
+# What a saving is measured against: the paper's baseline, or else what networks commonly run.
+_BASELINES = ("sol", "min-mlu", "shortest", "ecmp")
+# Costs this near would be printed as 0.0% apart.
+_TIE = 5e-4
+
+
+@dataclass(frozen=True)
+class Answer:
+    ranking: list[str]  # cheapest first, and those with hindsight last
+    baseline: str | None
+    headline: str
+    detail: str
+
+    @property
+    def best(self) -> str:
+        return self.ranking[0]
+
+    @property
+    def featured(self) -> list[str]:
+        """The few schemes that a chart shows at first."""
+        names = self.ranking if len(self.ranking) <= 4 else (self.baseline, self.ranking[1], "opt")
+        return [name for name in dict.fromkeys((self.best, *names)) if name in self.ranking]
+
+    @property
+    def pens(self) -> dict[str, Pen]:
+        """In order of rank, with the plainest pens for the featured schemes."""
+        chosen = pens(dict.fromkeys((*self.featured, *self.ranking)))
+        return {name: chosen[name] for name in self.ranking}
+
+
+def find_answer(figures: Figures) -> Answer:
+    ranking = sorted(figures, key=lambda name: (name in HINDSIGHT, figures[name]["total"]))
+    rivals = [name for name in ranking if name not in HINDSIGHT] or ranking
+    best, least = ranking[0], figures[ranking[0]]["total"]
+    tied = [name for name in rivals if math.isclose(figures[name]["total"], least, rel_tol=_TIE)]
+    dearer = rivals[len(tied) :]
+    baseline = next((name for name in (*_BASELINES, *dearer) if name in dearer), None)
+
+    def peak(*names: str) -> str:
+        peaks = sorted(figures[name]["peak_utilization"] for name in names)
+        return " to ".join(dict.fromkeys((percent(peaks[0]), percent(peaks[-1]))))
+
+    if len(rivals) == 1:
+        headline = f"{best} costs {in_full(least)}, at a peak utilisation of {peak(best)}."
+    elif baseline is None:
+        headline = (
+            f"{listed(tied)} tie at a cost of {in_full(least)} and a peak utilisation of {peak(*tied)}."
+        )
+    else:
+        winner = f"{best} costs least" if len(tied) == 1 else f"{listed(tied)} tie for least cost"
+        headline = (
+            f"{winner}: {percent(1 - least / figures[baseline]['total'])} less than {baseline}, "
+            f"at a peak utilisation of {peak(*tied)} against {peak(baseline)}."
+        )
+
+    details = []
+    if best != "opt" and "ratio_to_opt" in figures[best]:
+        excess = figures[best]["ratio_to_opt"] - 1
+        distance = "level with" if abs(excess) < _TIE else f"{percent(excess)} above"
+        details.append(f"That is {distance} opt, the optimum in hindsight (peak {peak('opt')}).")
+    if dearer and dearer[0] != baseline and least > 0:
+        more = percent(figures[dearer[0]]["total"] / least - 1)
+        details.append(f"Next comes {dearer[0]}, {more} dearer (peak {peak(dearer[0])}).")
+    if figures[best]["unserved"] > 0:
+        details.append("Some demand had no live tunnel and went unserved.")
+    return Answer(ranking, baseline, headline, " ".join(details))

@@ -1,0 +1,49 @@
+"""Numbers as people read them."""
+
+import math
+from collections.abc import Sequence
+
+_PREFIXES = ((1e12, "T"), (1e9, "G"), (1e6, "M"), (1e3, "k"))
+_LARGEST_IN_FULL = 1e15
+_MOST_DECIMALS = 8
+
+
+def in_full(value: float, like: float | None = None) -> str:
+    """Every digit before the point, and as many after it as give `like` four significant ones."""
+    size = abs(value if like is None else like)
+    decimals = max(0, 3 - math.floor(math.log10(size))) if 0 < size < math.inf else 0
+    if abs(value) >= _LARGEST_IN_FULL or decimals > _MOST_DECIMALS:
+        return f"{value:.4e}"
+    return f"{value:z,.{decimals}f}"
+
+
+def short(value: float) -> str:
+    """Three significant digits, as in 12.5k."""
+    for size, prefix in _PREFIXES:
+        if size <= abs(float(f"{value:.3g}")) < 1000 * size:
+            return f"{value / size:.3g}{prefix}"
+    return f"{value:.3g}"
+
+
+def percent(share: float, decimals: int = 1) -> str:
+    return f"{share:z,.{decimals}%}" if abs(share) < 1e6 else f"{100 * share:.2e}%"
+
+
+def rate(mbits: float) -> str:
+    value, unit = (mbits / 1e3, "Gbit/s") if mbits >= 1e3 else (mbits, "Mbit/s")
+    return f"{value:,.0f} {unit}" if 100 <= value < _LARGEST_IN_FULL else f"{value:.3g} {unit}"
+
+
+def duration(seconds: float) -> str:
+    for size, unit in ((86400, "d"), (3600, "h"), (60, "min")):
+        if seconds % size == 0:
+            return f"{seconds / size:g} {unit}"
+    return f"{seconds:g} s"
+
+
+def counted(count: float, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def listed(words: Sequence[str]) -> str:
+    return " and ".join(filter(None, (", ".join(words[:-1]), words[-1])))

@@ -1,0 +1,111 @@
+"""report.html: one file that needs no network."""
+
+from typing import Any
+
+import numpy as np
+
+from steadywan._base.option import flag
+from steadywan._model.arrays import Floats
+from steadywan._model.problem import Problem
+from steadywan._replay.results import Results
+from steadywan._replay.scoring import Outcome
+from steadywan._report.answer import Answer, Figures, find_answer
+from steadywan._report.charts import Axis, Chart, Line, Pen, points, round_axis
+from steadywan._report.numbers import duration, percent, rate, short
+from steadywan._report.render import render
+from steadywan._report.summary import summarise
+from steadywan._report.tables import Column, bound_columns, bound_constants, input_caption, ranked_columns
+from steadywan._report.timeline import PARTS, cost_unit, time_charts
+from steadywan._report.weathermap import weathermap
+
+_TOP = 8
+# Bars are cut at this multiple of the least cost, or one dear scheme would flatten all the others.
+_LONGEST_BAR = 2.5
+_MOST_NOTES = 200
+
+
+def as_html(results: Results) -> str:
+    summary, problem = summarise(results), results.problem
+    figures = summary["algorithms"]
+    answer = find_answer(figures)
+    columns = ranked_columns(figures, answer.ranking)
+    columns.pop("seconds_per_slot", None)  # the same run must give the same page
+    has_bounds = bool(results.bounds.get("checks"))
+    return render(
+        "report.html",
+        problem=problem,
+        caption=input_caption(problem),
+        answer=answer,
+        figures=figures,
+        columns=columns,
+        parts=PARTS,
+        cost_unit=cost_unit(problem),
+        cost_axis=_cost_axis(figures, answer),
+        charts=time_charts(results, answer.pens, answer.featured),
+        map=weathermap(results, answer.ranking),
+        hottest=[_hottest_links(problem, results.outcomes[name]) for name in answer.ranking],
+        moved=[_most_moved_flows(problem, results.outcomes[name]) for name in answer.ranking],
+        forecast=_forecast_chart(problem, summary.get("forecast_error", [])),
+        bounds=bound_columns(results.bounds) if has_bounds else None,
+        constants=bound_constants(results.bounds) if has_bounds else None,
+        settings={
+            flag(name): _shown(value) for name, value in summary["settings"].items() if value is not None
+        },
+        notes=results.notes[:_MOST_NOTES],
+        more_notes=len(results.notes[_MOST_NOTES:]),
+    )
+
+
+def _cost_axis(figures: Figures, answer: Answer) -> Axis:
+    dearest = max(each["total"] for each in figures.values())
+    return round_axis(0, min(dearest, _LONGEST_BAR * figures[answer.best]["total"] or dearest), short)
+
+
+def _hottest_links(problem: Problem, outcome: Outcome) -> list[Column]:
+    network, links = problem.network, _largest(outcome.link_peak)
+    return [
+        Column("link", [_arrow(problem, network.source[e], network.target[e]) for e in links], True),
+        Column("capacity", [rate(network.capacity[link]) for link in links]),
+        Column("mean util.", [percent(outcome.link_mean[link]) for link in links]),
+        Column("peak util.", [percent(outcome.link_peak[link]) for link in links]),
+    ]
+
+
+def _most_moved_flows(problem: Problem, outcome: Outcome) -> list[Column]:
+    traffic, scored, flows = problem.traffic, problem.scored, _largest(outcome.flow_moved)
+    demand = traffic.demand[scored.start : scored.stop, flows].mean(axis=0)
+    return [
+        Column("flow", [_arrow(problem, traffic.source[f], traffic.target[f]) for f in flows], True),
+        Column("mean demand", [rate(each) for each in demand]),
+        Column("moved per slot", [rate(outcome.flow_moved[flow] / len(scored)) for flow in flows]),
+    ]
+
+
+def _forecast_chart(problem: Problem, by_lead: list[float | None]) -> Chart | None:
+    measured = {lead: error for lead, error in enumerate(by_lead, 1) if error is not None}
+    if not measured:
+        return None
+    leads, errors, seconds = list(measured), np.array(list(measured.values())), problem.traffic.slot_seconds
+    ticks = tuple((float(lead), str(lead)) for lead in leads[:: -(-len(leads) // 10)])
+    x = Axis(leads[0] - 0.5, leads[-1] + 0.5, ticks)
+    y = round_axis(0, max(errors.max(), 0.01), percent)
+    return Chart(
+        title="Forecast error",
+        x_label=f"slots ahead ({duration(seconds)} each)" if seconds else "slots ahead",
+        y_label="% of demand",
+        x=x,
+        lines=[Line("forecast error", Pen("#0072b2"), y, points(np.array(leads), errors, x, y))],
+        dots=True,
+    )
+
+
+def _largest(values: Floats) -> list[int]:
+    return [index for index in np.argsort(-values, kind="stable")[:_TOP].tolist() if values[index] > 0]
+
+
+def _arrow(problem: Problem, source: int, target: int) -> str:
+    return f"{problem.network.nodes[source]} → {problem.network.nodes[target]}"
+
+
+def _shown(value: Any) -> str:
+    return f"{value:.10g}" if isinstance(value, float) else str(value)

@@ -1,0 +1,75 @@
+"""The cells and captions that the terminal and the page share."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+from steadywan._model.problem import Problem
+from steadywan._report.answer import Figures
+from steadywan._report.numbers import counted, duration, in_full, percent
+from steadywan._report.summary import input_figures
+
+ABSENT = "-"
+
+
+@dataclass(frozen=True)
+class Column:
+    title: str
+    cells: list[str]
+    is_text: bool = False
+
+
+def scheme_columns(rows: list[dict[str, float]]) -> dict[str, Column]:
+    """By key of summary.json, a column for each figure that some row has."""
+    cost = partial(in_full, like=min((row["total"] for row in rows if row.get("total")), default=0))
+    forms: dict[str, tuple[str, Callable[[float], str]]] = {
+        "total": ("total cost", cost),
+        "peak_utilization": ("peak util.", percent),
+        "ratio_to_opt": ("ratio to opt", "{:,.3f}".format),
+        "routing": ("routing", cost),
+        "update": ("update", cost),
+        "overload": ("overload", cost),
+        "regret": ("regret", cost),
+        "overloaded_slots": ("slots overloaded", "{:,}".format),
+        "delivered_share": ("delivered", partial(percent, decimals=2)),
+        "unserved": ("unserved Mbit/s", in_full),
+        "flows_changed_per_slot": ("changed flows/slot", "{:,.1f}".format),
+        "gap": ("gap", partial(percent, decimals=2)),
+        "seconds_per_slot": ("time ms/slot", lambda seconds: f"{1e3 * seconds:,.1f}"),
+    }
+    columns = {
+        key: Column(title, [form(row[key]) if key in row else ABSENT for row in rows])
+        for key, (title, form) in forms.items()
+        if any(key in row for row in rows)
+    }
+    for seldom in ("unserved", "seconds_per_slot"):
+        if not any(row.get(seldom) for row in rows):
+            columns.pop(seldom, None)
+    return columns
+
+
+def ranked_columns(figures: Figures, ranking: list[str]) -> dict[str, Column]:
+    return {"scheme": Column("scheme", ranking, True), **scheme_columns([figures[name] for name in ranking])}
+
+
+def bound_columns(bounds: dict[str, Any]) -> list[Column]:
+    checks = bounds["checks"]
+    return [
+        *(Column(key, [check[key] for check in checks], True) for key in ("scheme", "claim")),
+        *(Column(key, [_bound(check[key]) for check in checks]) for key in ("observed", "bound")),
+    ]
+
+
+def bound_constants(bounds: dict[str, Any]) -> str:
+    return ", ".join(f"{name}={_bound(value)}" for name, value in bounds["constants"].items())
+
+
+def input_caption(problem: Problem) -> str:
+    figures, seconds = input_figures(problem), problem.traffic.slot_seconds
+    counts = [counted(figures[f"{noun}s"], noun) for noun in ("node", "link", "flow", "tunnel", "slot")]
+    return ", ".join(counts) + (f" of {duration(seconds)}" if seconds else "")
+
+
+def _bound(value: float | None) -> str:
+    return "none" if value is None else f"{value:,.0f}" if 1e4 <= abs(value) < 1e13 else f"{value:.4g}"

@@ -1,0 +1,50 @@
+import re
+from dataclasses import replace
+
+import pytest
+
+from steadywan._report.numbers import in_full, short
+from tests.report.runs import Drifting, inputs, small_comparison
+
+
+@pytest.mark.parametrize("width", [80, 100])
+@pytest.mark.parametrize("size", [1, 1e9])
+def test_tables_fit_and_keep_every_digit_with_the_peak_beside_it(monkeypatch, width, size):
+    monkeypatch.setenv("COLUMNS", str(width))
+    network, traffic = inputs()
+    given = replace(network, capacity=size * network.capacity), traffic
+    comparison = small_comparison("shortest,ra,afhc,sol,static,opt", given, scale=size)
+    lines = str(comparison).splitlines()
+    assert max(map(len, lines)) <= width
+    for name, figures in comparison.summary()["algorithms"].items():
+        rows = [line.split() for line in lines if re.match(rf"{name} +[-\d]", line)]
+        assert all(f"{figures['peak_utilization']:.1%}" in row for row in rows)
+        cells = {cell for row in rows for cell in row}
+        assert {
+            f"{figures[key]:z,.0f}" for key in ("total", "routing", "update", "overload", "regret")
+        } <= cells
+        assert f"{figures['ratio_to_opt']:.3f}" in cells
+
+
+def test_the_text_labels_synthetic_traffic_and_gives_errors_bounds_and_the_answer():
+    comparison = small_comparison("rhc,sol", inputs(synthetic=True))
+    text, summary = " ".join(str(comparison).split()), comparison.summary()
+    assert "synthetic traffic" in text
+    assert f"ahead: {summary['forecast_error'][0]:.1%}, {summary['forecast_error'][1]:.1%}" in text
+    assert "Theorem 2" in text
+    assert "costs least" in str(comparison).split("\n\n")[-1]
+    assert "synthetic" not in str(small_comparison("shortest"))
+
+
+def test_a_long_name_wraps(monkeypatch):
+    monkeypatch.setenv("COLUMNS", "80")
+    assert max(map(len, str(small_comparison({"x" * 120: Drifting(0)})).splitlines())) <= 80
+
+
+def test_numbers():
+    assert [in_full(value) for value in (128983559.3, 45, 0.01234, -0.0, 1e20)] == [
+        *("128,983,559", "45.00", "0.01234", "0", "1.0000e+20")
+    ]
+    assert [short(value) for value in (0, 0.25, 999.9, 12500, 999_999, 2e15)] == [
+        *("0", "0.25", "1k", "12.5k", "1M", "2e+15")
+    ]
