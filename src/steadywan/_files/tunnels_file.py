@@ -1,26 +1,180 @@
-"""The tunnels CSV."""
+"""The tunnels CSV, `tunnel,source,target,path`, and the lists of paths that come with DOTE and FIGRET."""
 
-import csv
-from dataclasses import replace
+import os
+import re
+from array import array
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cache, cached_property
 from itertools import pairwise
-from pathlib import Path
+from typing import NamedTuple
 
+import numpy as np
+
+from steadywan._base.progress import track
 from steadywan._base.read_settings import ReadSettings
-from steadywan._model.arrays import Ints
-from steadywan._model.names import split_names
+from steadywan._files.csv_writing import atomic_write, text_cell
+from steadywan._files.document import Document, read_document
+from steadywan._files.node_lookup import NodeLookup
+from steadywan._files.notes import quoted
+from steadywan._files.rates import BadValueError
+from steadywan._files.table import find_table, having, no_header
+from steadywan._model.arrays import Ints, starts
+from steadywan._model.names import join_names, split_names
 from steadywan._model.network import Network
 from steadywan._model.tunnels import Tunnels
 
+_PATH_LIST = re.compile(r"\s*(\d+)\s+(\d+)\s*:([-,\d ]*)$", re.MULTILINE)
+_OTHER_SEPARATORS = (r"\s*(?:[-=]+>|→)\s*", r"\s*[,;|]\s*", r"\s+", r"\s*-\s*")
+_BLOCK = 20_000
+
+
+@dataclass(frozen=True, eq=False, kw_only=True, repr=False)
+class ListedTunnels(Tunnels):
+    """A file's tunnels. Changes may still name those that were left out, so no new one takes their ids."""
+
+    left_out: frozenset[str]
+
+    @cached_property
+    def _taken_names(self) -> frozenset[str]:
+        return self.left_out.union(self.names)
+
+
+class _Entry(NamedTuple):
+    line: int
+    name: str | None
+    source: str
+    target: str
+    path: str
+
 
 def read_tunnels(
-    path: Path, network: Network, source: Ints, target: Ints, settings: ReadSettings
+    path: str | os.PathLike[str], network: Network, source: Ints, target: Ints, settings: ReadSettings
 ) -> tuple[Tunnels, list[str]]:
     """The file's tunnels for the flows `source[f]` to `target[f]`, and notes on what was left out."""
+    document, routes = read_document(path, settings), _Routes(network)
     flow_index = {pair: flow for flow, pair in enumerate(zip(source.tolist(), target.tolist(), strict=True))}
-    rows = list(csv.DictReader(path.read_text().splitlines()))
-    paths = [[network.node_index[name] for name in split_names(row["path"])] for row in rows]
-    tunnels = Tunnels.empty(network, source, target).extended(
-        [flow_index[nodes[0], nodes[-1]] for nodes in paths],
-        [[network.link_index[hop] for hop in pairwise(nodes)] for nodes in paths],
+    lines: dict[str, int] = {}
+    names, flows, hops, links = [], array("q"), array("q"), array("i")
+    for entry in track(_entries(document), f"Reading {document.name}"):
+        name = str(len(lines)) if entry.name is None else entry.name
+        if not name:
+            raise document.error("the tunnel has no id. Give each row one of its own.", entry.line)
+        if name in lines:
+            problem = f"tunnel {quoted(name)} is on line {lines[name]} too. Give each row an id of its own."
+            raise document.error(problem, entry.line)
+        lines[name] = entry.line
+        try:
+            ends, crossed = routes.follow(entry)
+        except BadValueError as fault:
+            raise document.error(f"in tunnel {quoted(name)}, {fault}", entry.line) from None
+        if ends in flow_index:
+            names.append(name)
+            flows.append(flow_index[ends])
+            hops.append(len(crossed))
+            links.extend(crossed)
+        else:
+            sentence = "left out {n} tunnel{s} of flows that the traffic lacks, first of {first}."
+            document.notes.add(sentence, example=network.pair_name(*ends))
+    if not lines:
+        raise document.error("there are no tunnels. Add a row for each, or use --tunnels ksp.")
+
+    # Numbered tunnels go by number, so that the order of rows breaks no tie between them.
+    numbered = all(name.isdecimal() and len(name) < 19 for name in names)
+    order = np.lexsort((list(map(int, names)) if numbered else np.arange(len(names)), np.array(flows)))
+    pieces = [links[begin:end] for begin, end in pairwise(starts(np.array(hops)).tolist())]
+    tunnels = ListedTunnels(
+        network=network,
+        source=source,
+        target=target,
+        flow_start=starts(np.bincount(np.array(flows), minlength=len(source))),
+        link_start=starts(np.array(hops)[order]),
+        links=np.frombuffer(bytearray().join(pieces[place] for place in order.tolist()), np.int32),
+        key=np.arange(len(names)),
+        names=tuple(names[place] for place in order.tolist()),
+        left_out=frozenset(lines.keys() - names),
     )
-    return replace(tunnels, names=tuple(row["tunnel"] for row in rows)), []
+    return tunnels, list(document.notes.about(document.name))
+
+
+def write_tunnels(tunnels: Tunnels, path: str | os.PathLike[str]) -> None:
+    network = tunnels.network
+    cells = [text_cell(name) for name in network.nodes]
+    in_path = np.array([join_names([name]) for name in network.nodes], object)
+    with atomic_write(path) as file:
+        file.write("tunnel,source,target,path\n")
+        for first in track(range(0, len(tunnels), _BLOCK), "Writing tunnels", -(-len(tunnels) // _BLOCK)):
+            block, bounds = slice(first, first + _BLOCK), tunnels.link_start[first : first + _BLOCK + 1]
+            visited = in_path[network.target[tunnels.links[bounds[0] : bounds[-1]]]].tolist()
+            for key, source, target, (begin, end) in zip(
+                tunnels.key[block].tolist(),
+                tunnels.source[tunnels.flow[block]].tolist(),
+                tunnels.target[tunnels.flow[block]].tolist(),
+                pairwise((bounds - bounds[0]).tolist()),
+                strict=True,
+            ):
+                route = text_cell(f"{in_path[source]}>{'>'.join(visited[begin:end])}")
+                file.write(f"{text_cell(tunnels.key_name(key))},{cells[source]},{cells[target]},{route}\n")
+
+
+def _entries(document: Document) -> Iterator[_Entry]:
+    if table := find_table(document, having("path")):
+        name, source, target, path = map(table.column, ("tunnel", "source", "target", "path"))
+        if name is None:
+            name = next((at for at, cell in enumerate(table.header) if cell.lower() in ("id", "name")), None)
+        for line, cells in table.rows():
+            ends = ("" if column is None else cells[column] for column in (source, target))
+            yield _Entry(
+                line, None if name is None else cells[name], next(ends), next(ends), cells[path or 0]
+            )
+    elif _PATH_LIST.match(document.text):
+        for line, text in enumerate(document.text.split("\n"), 1):
+            if match := _PATH_LIST.match(text):
+                for route in filter(str.strip, match[3].split(",")):
+                    yield _Entry(line, None, match[1], match[2], route.replace("-", ">"))
+            elif text.strip():
+                raise document.error(f"{quoted(text)} is no list of paths such as '0 2:0-2,0-1-2'.", line)
+    else:
+        raise no_header(document, "A tunnels CSV needs the columns tunnel, source, target and path.")
+
+
+class _Routes:
+    def __init__(self, network: Network) -> None:
+        self._network = network
+        self._node = cache(NodeLookup(network).__getitem__)
+
+    def follow(self, entry: _Entry) -> tuple[tuple[int, int], list[int]]:
+        """The ends and the links of an entry's path."""
+        network, nodes = self._network, self._nodes(entry.path)
+        for stated, node, verb in ((entry.source, nodes[0], "starts"), (entry.target, nodes[-1], "ends")):
+            if stated and self._node(stated) != node:
+                raise BadValueError(
+                    f"the path {verb} at {quoted(network.nodes[node])}, not {quoted(stated)}. "
+                    "List every node from source to target."
+                )
+        if len(set(nodes)) < len(nodes):
+            twice = network.nodes[next(node for node in nodes if nodes.count(node) > 1)]
+            raise BadValueError(f"the path visits {quoted(twice)} twice. Cut the loop out.")
+        try:
+            return (nodes[0], nodes[-1]), list(map(network.link_index.__getitem__, pairwise(nodes)))
+        except KeyError as missing:
+            raise BadValueError(
+                f"{network.name} has no link {network.pair_name(*missing.args[0])}. "
+                "Correct the path, or add the link."
+            ) from None
+
+    def _nodes(self, path: str) -> list[int]:
+        first_fault = None
+        for names in _spellings(path):
+            if len(names) > 1:
+                try:
+                    return list(map(self._node, names))
+                except BadValueError as fault:
+                    first_fault = first_fault or fault
+        raise first_fault or BadValueError(f"{quoted(path)} is no path. Write its nodes like A>B>C.")
+
+
+def _spellings(path: str) -> Iterator[list[str]]:
+    yield split_names(path)
+    for separator in _OTHER_SEPARATORS:
+        yield re.split(separator, " ".join(path.split()))
