@@ -53,6 +53,10 @@ class Document:
             problem += " The file was read as Windows-1252: if its letters look wrong, give --encoding."
         return InputError(f"{place}: {problem}")
 
+    def decimal_for(self, value: object) -> str | None:
+        """The decimal mark for a value of a format that programs write, and so with points."""
+        return "point" if "," not in str(value) else self.settings.decimal
+
     def line_at(self, position: int) -> int:
         return self.text.count("\n", 0, position) + 1
 

@@ -19,9 +19,17 @@ def is_workbook(data: bytes) -> bool:
     return data.startswith(b"PK\3\4") and b"xl/workbook.xml" in data[-(2**20) :]
 
 
+def is_spreadsheet(data: bytes) -> bool:
+    return is_workbook(data) or _is_other_spreadsheet(data)
+
+
+def _is_other_spreadsheet(data: bytes) -> bool:
+    return data.startswith(b"\xd0\xcf\x11\xe0") or b"opendocument.spreadsheet" in data[:100]
+
+
 def sheets(document: Document) -> Iterator[Document]:
     """Each sheet of a workbook, or else the document itself."""
-    if document.data.startswith(b"\xd0\xcf\x11\xe0") or b"opendocument.spreadsheet" in document.data[:100]:
+    if _is_other_spreadsheet(document.data):
         raise UnknownFormatError(
             f"{document.name} is an xls, ods or password-protected workbook. Save it as plain xlsx or CSV."
         )
@@ -45,12 +53,21 @@ def sheets(document: Document) -> Iterator[Document]:
         raise document.error(f"the workbook is damaged ({error}). Save it again, or as CSV.") from None
 
 
+def check_zip(name: str, archive: Any, packed: int, limit: int) -> None:
+    """Refuse a zip file by its table of contents, before anything is unpacked."""
+    members = archive.infolist()
+    limits.check(name, len(members), limits.FILES, "files")
+    limits.check_unpacked(name, sum(member.file_size for member in members), packed, limit)
+    # zipfile cannot bound how far other methods than store (0) and deflate (8) expand.
+    if any(member.flag_bits & 1 or member.compress_type not in (0, 8) for member in members):
+        raise InputError(f"{name} has a password or an unusual compression. Pack it again as a plain zip.")
+
+
 def _check_parts(document: Document) -> None:
     import zipfile
 
     with zipfile.ZipFile(io.BytesIO(document.data)) as archive:
-        size = sum(part.file_size for part in archive.infolist())
-        limits.check_unpacked(document.name, size, len(document.data), limits.FILE_BYTES)
+        check_zip(document.name, archive, len(document.data), limits.FILE_BYTES)
         for part in archive.infolist():
             with archive.open(part) as file:
                 refuse_entities(document, file)

@@ -7,6 +7,7 @@ from xml.parsers import expat
 
 from steadywan._files import limits
 from steadywan._files.document import Document
+from steadywan._files.rates import stated_unit
 
 _ENTITIES = "it declares XML entities, which can expand without bound. Remove its DOCTYPE."
 
@@ -46,6 +47,12 @@ def parse_xml(document: Document) -> Element:
             f"the XML is broken or cut short ({expat.ErrorString(error.code)}). Export the file again.", line
         ) from None
     return builder.close()
+
+
+def totem_unit(document: Document, root: Element) -> float | None:
+    """The unit of rates that a TOTEM topology or matrix states."""
+    unit = root.find("info/units/unit[@type='bandwidth']")
+    return stated_unit(document, None if unit is None else unit.get("value"))
 
 
 def refuse_entities(document: Document, part: IO[bytes]) -> None:

@@ -42,7 +42,7 @@ def add_link(
         if not any(read_heading(name)[:2] == ("capacity", True) for name in named):
             found["capacity"] = (rounded, None) if raw is None else (raw, BIT)
     capacity, unit = found.get("capacity", (None, None))
-    decimal = draft.document.settings.decimal or (None if "," in str(capacity) else "point")
+    decimal = draft.document.decimal_for(capacity)
     with draft.blamed(f"link {join_names(draft.labels.get(end, end) for end in (source, target))}", line):
         draft.add_link(
             Link(

@@ -1,0 +1,24 @@
+"""Noticing that traffic and capacities are in different units."""
+
+import numpy as np
+
+from steadywan._model.network import Network
+from steadywan._model.traffic import Traffic
+
+# A busy slot's demand over all capacity is 0.01 to 0.2 on real backbones, and a wrong prefix is a factor of 1,000.
+TOO_LIGHT, TOO_HEAVY = 3e-4, 5.0
+
+
+def unit_warning(network: Network, traffic: Traffic) -> str | None:
+    """A sentence if load and capacity are so far apart that a unit is probably wrong."""
+    totals = np.nansum(traffic.demand, axis=1)
+    capacity = network.capacity.sum()
+    if not totals.any() or capacity == 0:
+        return None
+    busy = np.quantile(totals[totals > 0], 0.95)
+    if TOO_LIGHT <= busy / capacity <= TOO_HEAVY:
+        return None
+    return (
+        f"A unit is probably wrong: a busy slot of {traffic.name} has {busy:.4g} Mbit/s, while all links of "
+        f"{network.name} together carry {capacity:.4g} Mbit/s. Check --traffic-unit and --capacity-unit."
+    )

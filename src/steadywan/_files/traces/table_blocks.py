@@ -1,0 +1,139 @@
+"""A table's rates, a block of rows at a time: by NumPy where the block is plain, else cell by cell."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from itertools import groupby, islice
+from typing import NamedTuple
+
+import numpy as np
+
+from steadywan._files import limits
+from steadywan._files.csv_writing import unguarded
+from steadywan._files.notes import quoted
+from steadywan._files.rates import MBIT, BadValueError, in_mbit, parse_rate
+from steadywan._files.table import Table
+from steadywan._files.traces.part import in_range
+from steadywan._model.arrays import Floats, Ints
+
+BLOCK_CHARACTERS = 2**17
+_SWAP_MARKS = str.maketrans(".,", ",.")
+
+
+class Block(NamedTuple):
+    lines: Ints
+    texts: dict[int, list[str]]  # the other columns; pass a cell through `cleaned`
+    rates: Floats  # rows × rate columns, Mbit/s
+
+
+def cleaned(cell: str) -> str:
+    return unguarded(cell.strip())
+
+
+def blocks(table: Table, units: dict[int, float]) -> Iterator[Block]:
+    """`units` gives the columns that hold rates, in rising order, and the unit of each."""
+    text, start, line, cells = table.text, table.body, table.header_line + 1, 0
+    reader = _BlockReader(table, units)
+    while start < len(text):
+        stop = text.find("\n", start + BLOCK_CHARACTERS) + 1 or len(text)
+        if text.count('"', start, stop) % 2:  # a cell runs on past the block
+            stop, block = len(text), None
+        else:
+            block = reader.plain(text[start:stop], line)
+        for each in [block] if block else reader.careful(start, stop, line):
+            cells += each.rates.size
+            limits.check(table.document.name, cells, limits.CELLS, "slots × flows")
+            yield each
+        line += text.count("\n", start, stop)
+        start = stop
+    if not cells:
+        raise table.document.error(
+            "there are no rows under the header. Add a row of rates.", table.header_line
+        )
+
+
+class _BlockReader:
+    def __init__(self, table: Table, units: dict[int, float]) -> None:
+        self.table, self.units = table, units
+        self.words = [column for column in range(len(table.header)) if column not in units]
+        self.unit_of = np.array(list(units.values()))
+        self.mark = table.decimal_for("1.234")
+        self.fields: list[tuple[str, type, tuple[int, ...]]] = []
+        for is_rate, run in groupby(range(len(table.header)), units.__contains__):
+            columns = list(run)
+            self.fields += (
+                [(f"r{columns[0]}", float, (len(columns),))]
+                if is_rate
+                else [(str(at), object, ()) for at in columns]
+            )
+
+    def plain(self, text: str, line: int) -> Block | None:
+        """None if anything in the block needs a closer look."""
+        delimiter, text = self.table.delimiter, text.rstrip("\n")
+        if not text or text.startswith("#") or "\n#" in text or (delimiter + ' "') in text:
+            return None
+        if self.mark == "comma":
+            text, delimiter = text.translate(_SWAP_MARKS), delimiter.translate(_SWAP_MARKS)
+        rows = self._loaded(text, delimiter)
+        if rows is None and delimiter != " " and '"' not in text:
+            filled = (text + "\n").replace(delimiter + "\n", delimiter + "nan\n")[:-1]
+            for _ in range(2):  # each pass fills every other one of a run of empty cells
+                filled = filled.replace(delimiter * 2, f"{delimiter}nan{delimiter}")
+            rows = self._loaded(filled, delimiter) if len(filled) > len(text) else None
+            if rows is not None and any((rows[str(column)] == "nan").any() for column in self.words):
+                return None
+        if rows is None:
+            return None
+        rates = self._in_mbit(np.hstack([rows[name] for name, kind, _ in self.fields if kind is float]))
+        texts = {column: rows[str(column)].tolist() for column in self.words}
+        # With no known mark, only dots outside the rates are safe.
+        dots = self.mark or text.count(".") == sum("".join(cells).count(".") for cells in texts.values())
+        if not dots or not in_range(rates):
+            return None
+        if self.mark == "comma":
+            texts = {
+                column: [cell.translate(_SWAP_MARKS) for cell in cells] for column, cells in texts.items()
+            }
+        return Block(np.arange(line, line + len(rows)), texts, rates)
+
+    def careful(self, start: int, stop: int, line: int) -> Iterator[Block]:
+        rows = self.table.rows(start, stop, line, pad=False)
+        while batch := list(islice(rows, 1 + 50_000 // len(self.table.header))):
+            yield Block(
+                np.array([number for number, _ in batch]),
+                # `cleaned` takes one guard off, which the table reader has done already.
+                {column: [_guarded(cells[column]) for _, cells in batch] for column in self.words},
+                np.array([self._rates(number, cells) for number, cells in batch]),
+            )
+
+    def _rates(self, line: int, cells: list[str]) -> Floats:
+        texts = [cells[column] for column in self.units]
+        if self.mark == "point" and "_" not in "".join(texts):
+            with suppress(ValueError):
+                if in_range(rates := self._in_mbit(np.array([float(text or "nan") for text in texts]))):
+                    return rates
+        rates = np.empty(len(texts))
+        for index, (column, unit) in enumerate(self.units.items()):
+            try:
+                rates[index] = parse_rate(cells[column], unit, self.table.decimal_for(cells[column]))
+            except BadValueError as problem:
+                heading = quoted(self.table.header[column])
+                raise self.table.document.error(f"under {heading}, the rate {problem}", line) from None
+        return rates
+
+    def _loaded(self, text: str, delimiter: str) -> np.ndarray | None:
+        lines = text.split("\n")
+        try:
+            rows = np.loadtxt(lines, self.fields, comments=None, delimiter=delimiter, quotechar='"', ndmin=1)
+        except ValueError:
+            return None
+        return rows if len(rows) == len(lines) else None
+
+    def _in_mbit(self, rates: Floats) -> Floats:
+        for unit in set(self.units.values()) - {MBIT}:
+            with np.errstate(over="ignore"):
+                rates = np.where(self.unit_of == unit, in_mbit(rates, unit), rates)
+        return rates
+
+
+def _guarded(cell: str) -> str:
+    return cell if cleaned(cell) == cell else "'" + cell

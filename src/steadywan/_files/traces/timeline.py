@@ -1,0 +1,123 @@
+"""From the times or slot numbers in a file to evenly spaced slots."""
+
+import re
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from steadywan._base.errors import InputError
+from steadywan._files.document import Document
+from steadywan._files.notes import Notes
+from steadywan._files.times import Instants, is_time, parse_instants
+from steadywan._files.traces.part import Clock
+from steadywan._model.arrays import Ints
+
+DAY = 86_400
+LONGEST_FILL = 300  # slots; a trace with more measured slots than this may lack as many as it has
+JITTER = 0.25  # of a slot
+_COUNT = re.compile(r"(?:slot|t|tm|step)?[ _]?(-?\d{1,12}(?:[.,]\d*)?)", re.IGNORECASE | re.ASCII)
+_COUNT_STEPS = 1000  # to the unit, so that 0.25 is a whole number of them
+
+
+def read_stamps(
+    document: Document, texts: Sequence[str], lines: Sequence[int], slots: bool
+) -> tuple[Clock, Instants]:
+    """A column of times, or of numbers. Under the heading `slot`, numbers go in steps of 1."""
+    matches = [_COUNT.fullmatch(text) for text in texts]
+    numbers = np.array([float(match[1].replace(",", ".")) for match in matches if match])
+    whole = (numbers == numbers.round()).all()
+    if len(numbers) == len(texts):
+        # Whole numbers near 45,000 are as likely seconds into a run as a spreadsheet's days.
+        dated = all(map(is_time, texts)) and (numbers.min() > 1e6 or not whole)
+        if slots and whole and not dated:
+            return "slot", Instants(numbers.astype(np.int64), numbers.astype(np.int64))
+        if not dated:
+            counts = (numbers * _COUNT_STEPS).round().astype(np.int64)
+            return "count", Instants(counts, counts)
+    elif len(numbers) and (slots or len(numbers) > len(texts) / 2) and not any(map(is_time, texts[:50])):
+        row = matches.index(None)
+        raise document.error(
+            f"the slot {texts[row][:60]!r} is not a number. Number the slots from 0.", lines[row]
+        )
+    instants = parse_instants(document, texts, lines)
+    steps = np.diff(instants.first) % DAY
+    if len(steps) and np.abs(instants.first).max() <= DAY and 0 < steps.min() == steps.max() < DAY / 2:
+        running = instants.first[0] + steps[0] * np.arange(len(texts))  # times without a date, past midnight
+        return "time", Instants(running, running)
+    return "time", instants
+
+
+def in_turn(instants: Instants, flows: Ints | None = None) -> Ints:
+    """Each row's stamp. In the hour that comes twice, a flow's second row is of the second hour."""
+    stamps, seen = instants.first.copy(), set()
+    rows = np.flatnonzero(instants.first != instants.second)
+    for row in rows[::-1] if stamps[0] > stamps[-1] else rows:
+        key = stamps[row], None if flows is None else flows[row]
+        if key in seen:
+            stamps[row] = instants.second[row]
+        seen.add(key)
+    return stamps
+
+
+def stamp_text(clock: Clock | None, stamp: int) -> str:
+    if clock == "time":
+        return str(np.datetime64(int(stamp), "s")).removesuffix(":00")
+    return f"slot {stamp}" if clock == "slot" else f"time {stamp / _COUNT_STEPS:.12g}"
+
+
+def repeat_remedy(clock: Clock | None) -> str:
+    return "Remove one" + (", or give --time-zone if the clocks went back then." if clock == "time" else ".")
+
+
+def even_slots(stamps: Ints, clock: Clock, place: Callable[[int], str], notes: Notes) -> tuple[Ints, Ints]:
+    """The slot of each of the rising `stamps`, and the stamp of each slot, those in gaps included."""
+    if len(stamps) == 1:
+        return np.zeros(1, np.int64), stamps
+    gaps = np.diff(stamps)
+    step = 1 if clock == "slot" else _step(gaps)
+    origin = stamps[0] + int(np.median((stamps - stamps[0] + step // 2) % step - step // 2))
+    if ((stamps - origin) % step).any():
+        origin = _rounded(origin, step)
+    slots = (stamps - origin + step // 2) // step
+    widest = int(gaps.argmax())
+    if (missing := slots[-1] - slots[0] + 1 - len(slots)) > max(len(slots), LONGEST_FILL):
+        stray = widest if widest < len(gaps) / 2 else widest + 1
+        raise InputError(
+            f"{place(stray)}: nothing is measured between {stamp_text(clock, stamps[widest])} and "
+            f"{stamp_text(clock, stamps[widest + 1])}, and {missing:,} slots are too many to fill in from "
+            f"{len(slots):,}. Correct the {'slot' if clock == 'slot' else 'time'}, or split the trace there."
+        )
+    off = np.abs(stamps - origin - slots * step)
+    for row in np.flatnonzero((off > JITTER * step) | (np.diff(slots, prepend=slots[0] - 1) == 0))[:1]:
+        length = f"{step} s" if clock == "time" else f"{step / _COUNT_STEPS:g}"
+        raise InputError(
+            f"{place(row)}: {stamp_text(clock, stamps[row])} does not fit the other times, which are "
+            f"{length} apart. Correct it, or resample the trace to equal steps."
+        )
+    notes.add("moved {n} time{s} to the nearest slot.", np.count_nonzero(off))
+    sentence = "{n} slot{s} in gaps had no measurement, most after {first}: each repeats the slot before it."
+    if clock == "time" and gaps[widest] == step + 3600 > 2 * step and stamps[widest + 1] % 3600 < step:
+        sentence += " If the clocks went forward then, give --time-zone."
+    notes.add(sentence, missing, stamp_text(clock, stamps[widest]))
+    return slots - slots[0], origin + step * np.arange(slots[0], slots[-1] + 1)
+
+
+def _step(gaps: Ints) -> int:
+    """The usual distance between stamps, which neither gaps nor a stray row nor a poller's jitter changes."""
+    usual = int(np.quantile(gaps, 0.3, method="lower"))
+    if np.mean(gaps % usual == 0) > 0.9:
+        return usual
+    step = gaps[np.abs(gaps - usual) <= usual / 2].mean()
+    return next(
+        (unit * round(step / unit) for unit in (DAY, 3600, 60, 10) if _near_multiple(step, unit)), round(step)
+    )
+
+
+def _near_multiple(value: float, unit: int) -> bool:
+    return abs(value - unit * round(value / unit)) < min(0.05 * value, unit / 4)
+
+
+def _rounded(origin: int, step: int) -> int:
+    """A poller that runs a little late still means the full quarter of an hour."""
+    nearest = (origin + step // 2) // step * step
+    return nearest if abs(nearest - origin) <= step / 20 else origin
