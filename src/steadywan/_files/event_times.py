@@ -1,0 +1,63 @@
+"""When the rows of an events file happen."""
+
+import re
+
+import numpy as np
+
+from steadywan._files.changes_file import read_slot
+from steadywan._files.notes import quoted
+from steadywan._files.table import Row, Table
+from steadywan._files.times import parse_times
+from steadywan._model.traffic import Traffic
+
+_COUNT = re.compile(r"-?\d{1,7}(?:\.0*)?")  # longer ones are seconds since 1970, or 20250313
+_SECOND = np.timedelta64(1, "s")
+# The time reader puts a time without a date on 1 January 1970.
+_DATED_FROM = np.datetime64("1970-01-03")
+
+
+def is_timed(table: Table) -> bool:
+    return any(map(table.has, ("slot", "time", "date")))
+
+
+def event_moments(table: Table, rows: list[Row], traffic: Traffic | None) -> list[float]:
+    """Each row's moment, in slots from the start of `traffic`. Without traffic only their order counts."""
+    document = table.document
+    if not is_timed(table):
+        if traffic is None:
+            return [0.0] * len(rows)
+        raise document.error("the events have no time. Add a column time or slot.", table.header_line)
+    texts = [f"{row['date']} {row['time']}".strip() for row in rows]
+    if table.has("slot") and (not any(texts) or all(row["slot"] for row in rows)):
+        moments = [float(read_slot(row)) for row in rows]
+    elif not table.has("date") and all(map(_COUNT.fullmatch, texts)):
+        moments = [float(read_slot(row, "time")) for row in rows]
+        document.notes.add("took {n} time{s} for slots, counted from the trace's first row, 0.", len(rows))
+    else:
+        moments = _from_times(table, rows, texts, traffic)
+    if traffic is not None:
+        last = traffic.slot_count - 1
+        for sentence, count in (
+            ("applied {n} event{s} from before the trace in its first slot.", sum(at < 0 for at in moments)),
+            (
+                "applied {n} event{s} inside a slot from the next slot on.",
+                sum(0 < at < last and not at.is_integer() for at in moments),
+            ),
+            ("left out {n} event{s} after the trace's last slot, {first}.", sum(at > last for at in moments)),
+        ):
+            document.notes.add(sentence, count, str(last if traffic.times is None else traffic.times[last]))
+    return moments
+
+
+def _from_times(table: Table, rows: list[Row], texts: list[str], traffic: Traffic | None) -> list[float]:
+    times = parse_times(table.document, texts, [row.line for row in rows])
+    if traffic is None or not rows:
+        return times.astype(np.float64).tolist()
+    if traffic.times is None:
+        raise rows[0].error(f"{traffic.name} has no times. Give the events a column slot, counted from 0.")
+    if len(odd := np.flatnonzero((times >= _DATED_FROM) != (traffic.times[0] >= _DATED_FROM))):
+        raise rows[odd[0]].error(
+            f"only one of {quoted(texts[odd[0]])} and the times of {traffic.name} has a date. "
+            "Write them alike."
+        )
+    return ((times - traffic.times[0]) / _SECOND / (traffic.slot_seconds or 1)).tolist()

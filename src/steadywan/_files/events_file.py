@@ -1,0 +1,140 @@
+"""The events CSV: `time` or `slot`, `source,target,capacity`. A row without a target is about a node."""
+
+import math
+import os
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from steadywan._base.read_settings import ReadSettings
+from steadywan._files.document import read_document
+from steadywan._files.event_times import event_moments, is_timed
+from steadywan._files.headings import read_heading
+from steadywan._files.node_lookup import NodeLookup
+from steadywan._files.notes import quoted
+from steadywan._files.rates import MISSING
+from steadywan._files.table import Row, Table, find_table, no_header
+from steadywan._model.events import Events
+from steadywan._model.network import Network
+from steadywan._model.traffic import Traffic
+
+_UP = math.inf  # back at the network file's capacity
+_WORDS = dict.fromkeys(("down", "fail", "failed", "off"), 0.0) | dict.fromkeys(
+    ("up", "repair", "repaired", "restore", "restored", "on"), _UP
+)
+_NODE_HEADINGS = ("node", "router", "switch")
+_STATE_HEADINGS = ("state", "status", "event", "action")
+
+
+class _Event(NamedTuple):
+    moment: float  # in slots
+    source: int
+    target: int | None  # None for the whole node
+    capacity: float
+
+
+def read_events(
+    path: str | os.PathLike[str], network: Network, settings: ReadSettings, traffic: Traffic | None = None
+) -> Events:
+    """The file's events, in the slots of `traffic`.
+
+    Without traffic they all happen now, in slot 0, and need no time. There is a row for every link that the
+    file touches, so the events can be laid over capacities that have changed before.
+    """
+    document = read_document(path, settings)
+    table = find_table(document, _as_header)
+    if table is None:
+        raise no_header(
+            document, "An events CSV needs the columns time or slot, source, target and capacity."
+        )
+    rows, nodes = list(table), NodeLookup(network)
+    events: dict[tuple[float, int, int | None], _Event] = {}
+    for row, moment in zip(rows, event_moments(table, rows, traffic), strict=True):
+        event = _event(row, moment, nodes)
+        if events.setdefault(event[:3], event) != event:
+            if is_timed(table):
+                raise row.error("an earlier row gives another state for the same moment. Keep one of them.")
+            events[event[:3]] = event
+    changes = list(_link_changes(events, network))
+    moment, link, capacity = np.array(changes, np.float64).reshape(-1, 3).T
+    slot = np.zeros(len(moment)) if traffic is None else np.clip(np.ceil(moment), 0, traffic.slot_count)
+    return Events(slot.astype(np.int64), link.astype(np.int64), capacity, document.notes.about(document.name))
+
+
+def _as_header(cells: list[str]) -> int:
+    meanings = {read_heading(cell).meaning for cell in cells[:200]} - {None}
+    words = {cell.casefold() for cell in cells[:200]}
+    place = meanings >= {"source", "target"} or not words.isdisjoint(_NODE_HEADINGS)
+    state = "capacity" in meanings or not words.isdisjoint(_STATE_HEADINGS)
+    return len(meanings) + 1 if place and state else 0
+
+
+def _column(table: Table, headings: tuple[str, ...]) -> int | None:
+    return next((index for index, cell in enumerate(table.header) if cell.casefold() in headings), None)
+
+
+def _event(row: Row, moment: float, nodes: NodeLookup) -> _Event:
+    network, capacity = nodes.network, _capacity(row)
+    column = _column(row.table, _NODE_HEADINGS)
+    names = [row["source"], row["target"]]
+    if column is not None and row.cells[column]:
+        if any(names):
+            raise row.error("the row names both a node and a link. Give each its own row.")
+        names = [row.cells[column]]
+    with row.blamed("name"):
+        ends = [nodes[name] for name in names if name not in ("", "*")]
+    if not ends:
+        raise row.error(
+            "the row names no link. Give its source and target, or only a source for a whole node."
+        )
+    if len(ends) == 1:
+        return _Event(moment, ends[0], None, capacity)
+    source, target = ends
+    link = network.link_index.get((source, target))
+    if link is None:
+        raise row.error(
+            f"{network.name} has no link {network.pair_name(source, target)}. "
+            "Correct the row; for a whole node, leave the target empty."
+        )
+    if capacity == _UP and network.capacity[link] == 0:
+        raise row.error(
+            f"{network.link_name(link)} has no capacity in {network.name}. Give one instead of up."
+        )
+    return _Event(moment, source, target, capacity)
+
+
+def _capacity(row: Row) -> float:
+    column = _column(row.table, _STATE_HEADINGS)
+    state, cell = "" if column is None else row.cells[column].casefold(), row["capacity"].casefold()
+    if _WORDS.get(state) == 0:
+        return 0.0
+    word = state if cell in MISSING else cell
+    if word in _WORDS:
+        return _WORDS[word]
+    if cell in MISSING or cell[0].isalpha():
+        raise row.error(f"{quoted(word)} is no capacity. Write down, up, or a rate such as 0, 1000 or 10G.")
+    return row.rate("capacity")
+
+
+def _link_changes(
+    events: dict[tuple[float, int, int | None], _Event], network: Network
+) -> Iterator[tuple[float, int, float]]:
+    """A link carries traffic while it and both its ends are up, so a node's return mends no cut link."""
+    own, node_up = network.capacity.copy(), np.ones(len(network.nodes), np.bool_)
+    # At one moment nodes go first, so that a link's own row has the last word.
+    for moment, source, target, capacity in sorted(
+        events.values(), key=lambda event: (event.moment, event.target is not None, -event.capacity)
+    ):
+        if target is None:
+            links = np.flatnonzero((network.source == source) | (network.target == source)).tolist()
+            node_up[source] = capacity > 0
+            if 0 < capacity < _UP:
+                own[links] = capacity
+        else:
+            links = [network.link_index[source, target]]
+            if (target, source) in network.link_index and (moment, target, source) not in events:
+                links.append(network.link_index[target, source])
+            own[links] = network.capacity[links] if capacity == _UP else capacity
+        for link in links:
+            yield moment, link, own[link] * (node_up[network.source[link]] and node_up[network.target[link]])

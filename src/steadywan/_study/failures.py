@@ -1,0 +1,92 @@
+"""Seeded link failures, laid over the capacities that the events file gives."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from steadywan._model.arrays import Floats, Ints
+from steadywan._model.events import Events
+from steadywan._model.network import Network
+
+_MEAN_SLOTS_DOWN = 8
+_LISTED = 5
+
+
+@dataclass(frozen=True)
+class Failure:
+    links: list[int]  # both directions, where there are two
+    slots: range
+
+
+def draw_failures(network: Network, events: Events, scored: range, count: int, seed: int) -> list[Failure]:
+    """Each strikes a link that is up at the time; there are fewer than `count` if at times none is."""
+    if not count:
+        return []
+    rng = np.random.default_rng([seed, 1])  # a stream of its own
+    # Nothing is installed before the first slot, so a failure there would force no move.
+    begins = np.sort(rng.integers(min(scored.start + 1, scored[-1]), scored.stop, count))
+    lasting = rng.geometric(1 / np.clip(len(scored) / 4, 1, _MEAN_SLOTS_DOWN), count)
+    pairs = _link_pairs(network)
+    repaired = np.zeros(len(pairs), np.int64)
+    capacities = _in_force(events, network.capacity, scored, begins.tolist())
+    failures = []
+    for begin, slots, capacity in zip(begins.tolist(), lasting.tolist(), capacities, strict=True):
+        if len(up := np.flatnonzero((repaired <= begin) & capacity[pairs].any(axis=1))):
+            struck = rng.choice(up)
+            repaired[struck] = begin + slots
+            failures.append(Failure(pairs[struck].tolist(), range(begin, min(begin + slots, scored.stop))))
+    return failures
+
+
+def capacity_changes(
+    network: Network, events: Events, failures: list[Failure], scored: range
+) -> Iterator[tuple[int, Floats]]:
+    """The capacities in the first scored slot, and in each later one where they differ."""
+    # Repairs come first, since a link may fail again in the slot of its repair.
+    rows = [(failure.slots.stop, link, 1) for failure in failures for link in failure.links]
+    rows += [(failure.slots.start, link, 0) for failure in failures for link in failure.links]
+    slot, link, up = np.array(rows, np.int64).reshape(-1, 3).T
+    outages = Events(slot, link, up.astype(np.float64))
+    slots = sorted({scored.start, *(at for at in np.r_[events.slot, slot].tolist() if at in scored)})
+    planned = _in_force(events, network.capacity, scored, slots)
+    working = _in_force(outages, np.ones(network.link_count), scored, slots)
+    latest = None
+    for at, capacity in zip(slots, map(np.multiply, planned, working), strict=True):
+        if latest is None or (capacity != latest).any():
+            yield at, capacity
+        latest = capacity
+
+
+def failures_note(network: Network, failures: list[Failure], wanted: int) -> str:
+    listed = [
+        f"{network.link_name(failure.links[0])} in slot"
+        + (f"s {failure.slots[0]} to" if len(failure.slots) > 1 else "")
+        + f" {failure.slots[-1]}"
+        for failure in failures[:_LISTED]
+    ]
+    if len(failures) > _LISTED:
+        listed.append(f"and {len(failures) - _LISTED:,} more")
+    note = f"--fail-random {wanted} takes down, in both directions: {', '.join(listed) or 'nothing'}."
+    return note if len(failures) == wanted else f"{note} {wanted - len(failures):,} found no link up."
+
+
+def _link_pairs(network: Network) -> Ints:
+    """Each link beside its reverse, or itself if it has none. In order of name, whatever the file's order."""
+    index, nodes = network.link_index, network.nodes
+    named = sorted(
+        (nodes[source], nodes[target], link, index.get((target, source), link))
+        for (source, target), link in index.items()
+        if nodes[source] < nodes[target] or (target, source) not in index
+    )
+    return np.array([row[2:] for row in named], np.int64).reshape(-1, 2)
+
+
+def _in_force(events: Events, base: Floats, scored: range, slots: list[int]) -> Iterator[Floats]:
+    """The capacities in each of `slots`, which are in order."""
+    timeline = events.timeline(base, scored.start, scored.stop)
+    (_, capacity), coming = next(timeline), next(timeline, None)
+    for slot in slots:
+        while coming is not None and coming[0] <= slot:
+            capacity, coming = coming[1], next(timeline, None)
+        yield capacity
