@@ -122,6 +122,12 @@ def incidence(tunnels: Tunnels) -> Any:
     return sparse.csc_array(entries, shape=shape, copy=True)
 
 
+def ownership(tunnels: Tunnels) -> Any:
+    """The sparse flows × tunnels array that holds 1 where a tunnel belongs to a flow."""
+    entries = np.ones(len(tunnels)), np.arange(len(tunnels)), tunnels.flow_start
+    return sparse.csr_array(entries, shape=(tunnels.flow_count, len(tunnels)), copy=True)
+
+
 def coarse(values: Floats) -> Floats:
     """`values` without their last bits, in which a change of unit leaves noise that would break ties."""
     mantissa, exponent = np.frexp(values)

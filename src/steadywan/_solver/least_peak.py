@@ -3,7 +3,7 @@
 import logging
 from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import groupby
+from itertools import count, groupby
 
 import numpy as np
 
@@ -12,12 +12,14 @@ from steadywan._model.arrays import Floats, Ints
 from steadywan._model.network import utilization
 from steadywan._model.problem import Problem
 from steadywan._model.topology import Topology
-from steadywan._solver.highs import incidence
+from steadywan._solver.highs import incidence, ownership
 from steadywan._solver.peak_exact import ExactPeaks, Peak
-from steadywan._solver.peak_fast import FastPeaks
+from steadywan._solver.peak_fast import DEFAULT_GAP, FastPeaks
 
-MOST_EXACT_TUNNELS = 12_000
-FAST_GAP = 0.005
+_MOST_EXACT_TUNNELS = 12_000
+# Slots times tunnels, beyond which HiGHS takes only the slots that the fast solver leaves in doubt.
+_MOST_EXACT_SHARES = 1_500_000
+_TIGHT_GAP = 0.001
 _BUSY = 0.95
 # Slots times links of tunnels, beyond which slots are sampled.
 _BUDGET = 2e8
@@ -37,11 +39,6 @@ class LeastPeaks:
     @property
     def gap(self) -> float:
         return float(utilization(self.peak - self.lower_bound, self.peak).max())
-
-
-def peak_solver(topology: Topology, solver: str = "auto", gap: float | None = None) -> ExactPeaks | FastPeaks:
-    exact = solver == "highs" or (solver == "auto" and len(topology.tunnels) <= MOST_EXACT_TUNNELS)
-    return ExactPeaks(topology) if exact else FastPeaks(topology, gap or FAST_GAP)
 
 
 def least_peaks(problem: Problem) -> LeastPeaks:
@@ -64,7 +61,7 @@ def least_peaks(problem: Problem) -> LeastPeaks:
 
 def busy_peak(problem: Problem) -> float:
     """The 95th percentile of the scored slots' least peaks."""
-    if len(problem.tunnels) <= MOST_EXACT_TUNNELS:
+    if len(problem.tunnels) <= _MOST_EXACT_TUNNELS:
         return _exact_busy_peak(problem)
     peaks = least_peaks(problem)
     logging.getLogger("steadywan").warning(
@@ -83,7 +80,9 @@ def _exact_busy_peak(problem: Problem) -> float:
     highest = np.zeros(0)
     for topology, stretch in _stretches(problem, slots):
         solver, ceiling = ExactPeaks(topology), np.full(len(stretch), np.inf)
-        while len(stretch):
+        for _ in track(count(), "Finding busy slots", None):
+            if not len(stretch):
+                break
             # A batch in order of time keeps the basis useful from one slot to the next.
             batch = np.sort(np.argsort(-ceiling, kind="stable")[: 1 if np.isinf(ceiling[0]) else 64])
             found = [solver.solve(problem.traffic.demand[slot]) for slot in stretch[batch]]
@@ -98,20 +97,16 @@ def _exact_busy_peak(problem: Problem) -> float:
 
 def _peaks_under(topology: Topology, shares: Floats, demand: Floats) -> Floats:
     tunnels = topology.tunnels
-    crossings = (incidence(tunnels) * shares).tocoo()
-    crossings.eliminate_zeros()
-    by_flow = type(crossings)(
-        (crossings.data / topology.capacity[crossings.row], (crossings.row, tunnels.flow[crossings.col])),
-        shape=(len(topology.capacity), tunnels.flow_count),
-    )
-    return (by_flow.tocsr() @ demand.T).max(axis=0)
+    usage = (incidence(tunnels) * shares) @ ownership(tunnels).T
+    per_capacity = utilization(np.ones(len(topology.capacity)), topology.capacity)
+    return ((usage @ demand.T) * per_capacity[:, None]).max(axis=0)
 
 
 def _affordable_slots(problem: Problem) -> Ints:
     scored, tunnels = problem.scored, problem.tunnels
-    budget = _BUDGET * (1 if len(tunnels) <= MOST_EXACT_TUNNELS else 0.25)
-    count = min(len(scored), max(_FEWEST_SAMPLES, int(budget / (len(tunnels.links) + 1))))
-    return np.linspace(scored.start, scored.stop - 1, count).round().astype(np.int64)
+    budget = _BUDGET * (1 if len(tunnels) <= _MOST_EXACT_TUNNELS else 0.25)
+    samples = min(len(scored), max(_FEWEST_SAMPLES, int(budget / (len(tunnels.links) + 1))))
+    return np.linspace(scored.start, scored.stop - 1, samples).round().astype(np.int64)
 
 
 def _stretches(problem: Problem, slots: Ints) -> Iterator[tuple[Topology, Ints]]:
@@ -120,7 +115,14 @@ def _stretches(problem: Problem, slots: Ints) -> Iterator[tuple[Topology, Ints]]
 
 
 def _solved(problem: Problem, slots: Ints) -> Iterator[Peak]:
+    small = len(problem.tunnels) <= _MOST_EXACT_TUNNELS
+    short = len(problem.tunnels) * len(slots) <= _MOST_EXACT_SHARES
     for topology, stretch in _stretches(problem, slots):
-        solver = peak_solver(topology)
+        exact = ExactPeaks(topology) if small else None
+        fast = FastPeaks(topology, _TIGHT_GAP if small else DEFAULT_GAP)
         for slot in stretch:
-            yield solver.solve(problem.traffic.demand[slot])
+            demand = problem.traffic.demand[slot]
+            peak = exact.solve(demand) if exact and short else fast.solve(demand)
+            if exact and not short and (peak.lower_bound <= 1 < peak.value or not peak.within(_TIGHT_GAP)):
+                peak = exact.solve(demand)
+            yield peak

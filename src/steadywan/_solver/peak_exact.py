@@ -8,7 +8,7 @@ from scipy import sparse
 from steadywan._model.arrays import Floats
 from steadywan._model.network import utilization
 from steadywan._model.topology import Topology
-from steadywan._solver.highs import LinearProgram, Model, coarse, incidence
+from steadywan._solver.highs import LinearProgram, Model, coarse, incidence, ownership
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -17,6 +17,9 @@ class Peak:
     value: float  # the peak utilisation of `shares`
     lower_bound: float
     blame: Floats  # each link's part in the bound; they sum to 1, or to 0 without traffic
+
+    def within(self, gap: float) -> bool:
+        return self.value - self.lower_bound <= gap * self.value
 
 
 def certified(topology: Topology, demand: Floats, shares: Floats, price: Floats) -> Peak:
@@ -41,17 +44,13 @@ class ExactPeaks:
         up = topology.capacity > 0
         typical = np.median(topology.capacity[up]) if up.any() else 1.0
         self._per_capacity = coarse(utilization(np.full(len(up), typical), topology.capacity))
-        owners = sparse.csr_array(
-            (np.ones(len(tunnels)), np.arange(len(tunnels)), tunnels.flow_start),
-            shape=(tunnels.flow_count, len(tunnels)),
-        )
         usage = sparse.diags_array(self._per_capacity) @ incidence(tunnels)
         self._model = Model(
             LinearProgram(
                 cost=np.r_[np.zeros(len(tunnels)), 1.0],
                 lower=np.zeros(len(tunnels) + 1),
                 upper=np.r_[np.where(topology.live, np.inf, 0), np.inf],
-                matrix=sparse.block_array([[owners, None], [usage, -np.ones((len(up), 1))]]),
+                matrix=sparse.block_array([[ownership(tunnels), None], [usage, -np.ones((len(up), 1))]]),
                 row_lower=np.zeros(tunnels.flow_count + len(up)),
                 row_upper=np.zeros(tunnels.flow_count + len(up)),
             )

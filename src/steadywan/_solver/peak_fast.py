@@ -9,6 +9,7 @@ from steadywan._model.network import utilization
 from steadywan._model.topology import Topology
 from steadywan._solver.peak_exact import Peak, certified
 
+DEFAULT_GAP = 0.005
 # The highest multiplier, in units of the peak. Links this near the peak get a price.
 _WIDTH = 0.05
 _SWEEPS_A_CHECK = 4
@@ -30,12 +31,12 @@ class FastPeaks:
         from steadywan._solver.peak_kernels import balance
 
         topology, tunnels, shares = self._topology, self._topology.tunnels, self._shares
-        capacity, demand = topology.capacity, np.array(demand)
+        capacity, demand = topology.capacity, np.array(demand, np.float64)
         best = certified(topology, demand, shares.copy(), self._price)
         usage = utilization(tunnels.link_load(demand[tunnels.flow] * shares), capacity)
         checks = _BUDGET / (_SWEEPS_A_CHECK * len(tunnels.links) + 1)
         for _ in range(int(np.clip(checks, _FEWEST_CHECKS, _MOST_CHECKS))):
-            if best.value - best.lower_bound <= self._gap * best.value:
+            if best.within(self._gap):
                 break
             per_capacity = utilization(np.full(len(capacity), 1 / best.value), capacity)
             if not self._price.any():
