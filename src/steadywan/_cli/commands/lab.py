@@ -1,0 +1,34 @@
+from typing import Annotated, Any
+
+import typer
+
+from steadywan._base.read_settings import READING
+from steadywan._base.settings import TUNNELS
+from steadywan._cli.settings_flags import JsonFlag, with_settings
+from steadywan._cli.terminal import print_json
+from steadywan._live.options import LabOptions
+
+
+@with_settings(READING, TUNNELS, "scale", "start")
+def lab(
+    network: Annotated[
+        str | None,
+        typer.Argument(metavar="[NETWORK]", help="A network file or name. A small one by default."),
+    ] = None,
+    traffic: Annotated[
+        str | None, typer.Option(metavar="FILE", help="The trace to follow. Synthetic by default.")
+    ] = None,
+    seconds: Annotated[float, typer.Option(help="How long to send.")] = LabOptions.seconds,
+    interval: Annotated[float, typer.Option(help="Seconds that a slot lasts.")] = LabOptions.interval,
+    rate: Annotated[float, typer.Option(help="Packets a second in the busiest slot.")] = LabOptions.rate,
+    fail: Annotated[str | None, typer.Option(metavar="A>B", help="Cut this link halfway through.")] = None,
+    algorithm: Annotated[str, typer.Option(metavar="NAME", help="The scheme.")] = LabOptions.algorithm,
+    as_json: JsonFlag = False,
+    **settings: Any,
+) -> None:
+    """Run the controller on Open vSwitch with real packets, in private network namespaces. Needs root."""
+    from steadywan._live.lab import run_lab
+
+    options = LabOptions(seconds=seconds, interval=interval, rate=rate, fail=fail, algorithm=algorithm)
+    result = run_lab(network, traffic, options, **settings)
+    print_json(result.summary()) if as_json else print(result)

@@ -1,0 +1,49 @@
+"""How the controller and the lab run. What is decided is set in the state."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from steadywan._base.option import Option
+
+DEFAULT_INTERVAL = 300.0
+MOST_PACKETS_A_SECOND = 5_000
+MOST_LAB_SECONDS = 3_600
+_DAY = 86_400
+
+
+@dataclass(frozen=True, kw_only=True)
+class ControlOptions:
+    """Times are in seconds."""
+
+    interval: float | None = None
+    drain: float = 1.0
+    hold_down: float = 10.0
+    timeout: float = 5.0
+    observe: bool = False
+    metrics: str | None = None
+    ca: Path | None = None
+    certificate: Path | None = None
+    key: Path | None = None
+
+    def __post_init__(self) -> None:
+        for name, least in (("interval", 0.1), ("drain", 0), ("hold_down", 0), ("timeout", 0.1)):
+            if (value := getattr(self, name)) is not None:
+                _check_range(name, value, least, _DAY)
+
+
+@dataclass(frozen=True, kw_only=True)
+class LabOptions:
+    seconds: float = 24.0
+    interval: float = 2.0
+    rate: float = 1_000.0  # packets a second in the busiest slot
+    fail: str | None = None
+    algorithm: str = "steady"
+
+    def __post_init__(self) -> None:
+        _check_range("seconds", self.seconds, 1, MOST_LAB_SECONDS)
+        _check_range("interval", self.interval, 0.5, MOST_LAB_SECONDS)
+        _check_range("rate", self.rate, 1, MOST_PACKETS_A_SECOND)
+
+
+def _check_range(name: str, value: float, least: float, most: float) -> None:
+    Option(float, "", "", at_least=least, at_most=most).checked(name, value)
