@@ -51,14 +51,13 @@ def find_answer(figures: Figures) -> Answer:
         peaks = sorted(figures[name]["peak_utilization"] for name in names)
         return " to ".join(dict.fromkeys((percent(peaks[0]), percent(peaks[-1]))))
 
+    group = listed(tied if len(tied) <= 4 else [*tied[:2], f"{len(tied) - 2} others"])
     if len(rivals) == 1:
         headline = f"{best} costs {in_full(least)}, at a peak utilisation of {peak(best)}."
     elif baseline is None:
-        headline = (
-            f"{listed(tied)} tie at a cost of {in_full(least)} and a peak utilisation of {peak(*tied)}."
-        )
+        headline = f"{group} tie at a cost of {in_full(least)} and a peak utilisation of {peak(*tied)}."
     else:
-        winner = f"{best} costs least" if len(tied) == 1 else f"{listed(tied)} tie for least cost"
+        winner = f"{best} costs least" if len(tied) == 1 else f"{group} tie for least cost"
         headline = (
             f"{winner}: {percent(1 - least / figures[baseline]['total'])} less than {baseline}, "
             f"at a peak utilisation of {peak(*tied)} against {peak(baseline)}."

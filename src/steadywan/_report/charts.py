@@ -12,7 +12,7 @@ from steadywan._model.arrays import Floats, Ints
 GRID = 4000
 # Okabe and Ito's colours, then three of Tol's. Dashes tell them apart where colour cannot.
 _COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#332288", "#882255", "#999933")
-_DASHES = ("", "", "7 3", "2 2", "9 3 2 3")
+_DASHES = ("", "", "7 3", "2 2", "9 3 2 3", "4 3")
 
 
 @dataclass(frozen=True)

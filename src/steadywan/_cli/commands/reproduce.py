@@ -1,0 +1,32 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from steadywan._cli.outputs import SchedulerOption, WorkersOption
+
+
+def reproduce(
+    files: Annotated[
+        list[str] | None,
+        typer.Argument(
+            metavar="[NETWORK TRAFFIC]...",
+            help="Files in pairs. The fetched geant and nobel-germany by default.",
+        ),
+    ] = None,
+    quick: Annotated[bool, typer.Option("--quick", help="Fewer slots, loads, k and windows.")] = False,
+    out: Annotated[
+        Path, typer.Option(metavar="DIR", help="Where the findings, figures and table go.")
+    ] = Path("steadywan-reproduction"),
+    scheduler: SchedulerOption = None,
+    workers: WorkersOption = None,
+) -> None:
+    """Redo the paper's evaluation, and say which of its claims hold."""
+    from steadywan._study.reproduce import FULL, QUICK, reproduce
+
+    findings = reproduce(files or (), QUICK if quick else FULL, out, scheduler, workers)
+    if findings is None:
+        typer.echo("No verdict, since some cells failed. The same command tries them again.", err=True)
+        raise typer.Exit(1)
+    print(findings)
+    typer.echo(f"Wrote {out / 'findings.md'}, with the figures and table.csv beside it.", err=True)
