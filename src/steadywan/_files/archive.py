@@ -90,7 +90,7 @@ class _Unpacker:
             raise
         except Exception as error:  # each library has its own errors for damage, and lets others through
             raise InputError(
-                f"{name}: the archive is damaged or cut short ({error}). Download or pack it again."
+                f"{name}: the archive is damaged or cut short ({str(error)[:100]}). Download or pack it again."
             ) from None
 
     def _zip(self, file: IO[bytes], size: int, name: str) -> Iterator[Document]:

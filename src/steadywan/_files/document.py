@@ -10,7 +10,7 @@ from pathlib import Path
 from steadywan._base.errors import InputError
 from steadywan._base.read_settings import ReadSettings
 from steadywan._files import limits
-from steadywan._files.notes import Notes, quoted
+from steadywan._files.notes import Notes, one_line, quoted
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -20,6 +20,7 @@ _MARKS = (
     (codecs.BOM_UTF8, "utf-8"),
 )
 _DECLARED = re.compile(rb"""\s*<\?xml[^>]*encoding\s*=\s*["']([\w.-]+)""")
+_OTHER_SCRIPT = re.compile(rb"[\x80-\xff]{4}|[\xc2-\xd1][\x80-\x90\xa1-\xbf]|[\xa1-\xbf]{2}")
 
 
 class UnknownFormatError(InputError):
@@ -44,6 +45,8 @@ class Document:
             raise UnknownFormatError(f"{self.name} is not a text file. Save it as CSV in UTF-8.")
         if "\r" in text:
             text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+        if text.startswith("```"):  # copied from a web page with its fence
+            text = re.sub(r"(?m)^```.*", "", text)
         return text
 
     def error(self, problem: str, line: int | None = None) -> InputError:
@@ -51,7 +54,7 @@ class Document:
         place = self.name if line is None else f"{self.name}, line {line}"
         if self.guessed_code_page and not problem.isascii():
             problem += " The file was read as Windows-1252: if its letters look wrong, give --encoding."
-        return InputError(f"{place}: {problem}")
+        return InputError(one_line(f"{place}: {problem}"))
 
     def decimal_for(self, value: object) -> str | None:
         """The decimal mark for a value of a format that programs write, and so with points."""
@@ -79,6 +82,12 @@ class Document:
             return "\0 "
         if (declared := _DECLARED.match(head)) and not declared[1].lower().startswith(b"utf"):
             return self._decoded_as(declared[1].decode())
+        return self._guessed()
+
+    def _guessed(self) -> str:
+        """Windows-1252, unless the bytes look like another script or like damaged UTF-8."""
+        if _OTHER_SCRIPT.search(self.data, 0, 2**20):
+            return self._decoded_as("utf-8")  # which fails, naming the line
         text = self._decoded_as("cp1252")
         self.guessed_code_page = True
         letter = re.search(r"[^\0-\x7f]", text)
@@ -94,7 +103,7 @@ class Document:
             return self.data.decode(encoding)
         except UnicodeDecodeError as error:
             line = self.data.count(b"\n", 0, error.start) + 1
-            raise UnknownFormatError(
+            raise InputError(
                 f"{self.name}, line {line}: the text is not valid {encoding}. "
                 "Save the file as UTF-8, or name its code page with --encoding."
             ) from None

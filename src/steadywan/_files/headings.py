@@ -9,8 +9,8 @@ from steadywan._files.rates import parse_unit
 
 # Spelled in lower case and without spaces or punctuation.
 _SYNONYMS = {
-    "source": "src from origin ingress a aend enda nodea sitea node1 u start head headend s",
-    "target": "dst dest destination to egress b z bend zend endb endz nodeb nodez siteb sitez node2 v end "
+    "source": "src from origin ingress aend enda nodea sitea node1 start head headend",
+    "target": "dst dest destination to egress bend zend endb endz nodeb nodez siteb sitez node2 end "
     "tail tailend sink tgt",
     "capacity": "cap bandwidth bw speed",
     "demand": "traffic rate volume load value throughput bitrate demandvalue",

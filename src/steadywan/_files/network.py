@@ -65,14 +65,16 @@ def load_network(source: Any, settings: ReadSettings) -> Network:
 
 def _draft(document: Document) -> Draft:
     if not is_spreadsheet(document.data):
+        limits.check(document.name, document.text.count("\n"), limits.ELEMENTS, "lines")
         if is_xml(document):
             root = parse_xml(document)
             if root.tag not in _XML_READERS:
                 raise document.error(
-                    f"XML that opens with {quoted(root.tag)} is no network. Name an SNDlib, GraphML or TOTEM topology."
+                    f"XML that opens with {quoted(root.tag)} is no network. "
+                    "Name an SNDlib, GraphML or TOTEM topology."
                 )
             return _XML_READERS[root.tag](document, root)
-        if document.text.lstrip().startswith(("{", "[")):
+        if node_link.is_json(document):
             return node_link.read_node_link(document)
         if is_native(document):
             return sndlib.read_sndlib_native(document)
@@ -86,6 +88,6 @@ def _draft(document: Document) -> Draft:
         return read_links(table)
     raise no_header(
         document,
-        "Name a links CSV with the header source,target,capacity, or an SNDlib, GML, GraphML, node-link JSON, "
-        "REPETITA, TOTEM or DOT network.",
+        "Name a links CSV with the header source,target,capacity, or an SNDlib, GML, GraphML, "
+        "node-link JSON, REPETITA, TOTEM or DOT network.",
     )

@@ -1,5 +1,6 @@
 """Repairs made on reading, each reported once with a count."""
 
+import re
 from collections import Counter
 
 
@@ -9,7 +10,7 @@ class Notes:
         self._examples: dict[str, str] = {}
 
     def add(self, sentence: str, count: int = 1, example: str = "") -> None:
-        """Count a repair. In `sentence`, `{n}` is the total, `{s}` a plural's s and `{first}` the first example."""
+        """Count a repair. `sentence` may hold `{n}`, a plural `{s}` and `{first}`, the first example."""
         if count:
             self._counts[sentence] += int(count)
             self._examples.setdefault(sentence, example)
@@ -20,6 +21,12 @@ class Notes:
             f"{name}: " + text.format(n=f"{count:,}", s="s" * (count != 1), first=self._examples[text])
             for text, count in self._counts.items()
         )
+
+
+def one_line(message: str) -> str:
+    """`message` without the control characters and endless words that a damaged file can put into it."""
+    message = re.sub(r"(\S{200})\S{4,}", r"\1...", " ".join(message.split()))
+    return "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in message)
 
 
 def quoted(text: object) -> str:

@@ -64,7 +64,7 @@ def checked_traffic(traffic: Traffic, network: Network) -> Traffic:
     times = traffic.times
     if times is not None:
         try:
-            times = np.asarray(times, "datetime64[s]")
+            times = np.asarray(times).astype("datetime64[s]", copy=False)
             steps = np.diff(times.view(np.int64))
             even = times.shape == demand.shape[:1] and not np.isnat(times).any()
         except (TypeError, ValueError):

@@ -5,7 +5,7 @@ import numpy as np
 from steadywan._model.network import Network
 from steadywan._model.traffic import Traffic
 
-# A busy slot's demand over all capacity is 0.01 to 0.2 on real backbones, and a wrong prefix is a factor of 1,000.
+# A busy slot's demand over all capacity is 0.01 to 0.2 on real backbones. A wrong prefix is a factor of 1000.
 TOO_LIGHT, TOO_HEAVY = 3e-4, 5.0
 
 

@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from typing import Any, TypeVar
 
 from steadywan._base.errors import InputError
@@ -22,12 +23,11 @@ _UNIT = re.compile(
     r"(?P<kind>bits?|bytes?|b)?(?P<time>(?:/|p|per)s(?:ec(?:ond)?)?|e)?",
     re.IGNORECASE | re.ASCII,
 )
-_QUANTITY = re.compile(r"([+\-−]?[\d.,][\d.,'’\s]*(?:[eE][+-]?\d+)?)\s*([A-Za-z][A-Za-z/ ]*)?", re.ASCII)
+_QUANTITY = re.compile(r"([+-]?[\d.,][\d.,'’\s]*(?:[eE][+-]?\d+)?)\s*([A-Za-z][A-Za-z/ ]*)?", re.ASCII)
 _TWO_WAYS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _GROUPED = r"[+-]?[1-9]\d{{0,2}}(?:(?:{0}\d{{3}})+|(?:{0}\d\d)+{0}\d{{3}})(?:{1}\d*)?"
 _WITH_POINT = re.compile(_GROUPED.format("[,'’ ]", r"\.") + r"|[+-]?\d*\.?\d*(?:[eE][+-]?\d+)?")
 _WITH_COMMA = re.compile(_GROUPED.format("[.'’ ]", ",") + r"|[+-]?\d*,?\d*(?:[eE][+-]?\d+)?")
-_SPACES = str.maketrans("\xa0\u202f\u2009−", "   -")
 
 Rates = TypeVar("Rates", float, Floats)
 
@@ -132,7 +132,9 @@ def rate_setting(name: str, value: Any) -> float | None:
 
 
 def _quantity(text: str) -> tuple[str, str] | None:
-    match = len(text) < 400 and _QUANTITY.fullmatch(text.translate(_SPACES).strip())
+    match = len(text) < 400 and _QUANTITY.fullmatch(
+        unicodedata.normalize("NFKC", text).replace("−", "-").strip()
+    )
     return (match[1].strip(), match[2] or "") if match else None
 
 

@@ -29,8 +29,8 @@ def entries(document: Document, name: str, columns: tuple[str, ...]) -> list[tup
         found.append((line, words))
     if len(found) != int(opening[2]):
         raise document.error(
-            f"{name} announces {int(opening[2]):,} entries, but {len(found):,} follow, so the file may be cut "
-            "short. Complete it, or correct the count.",
+            f"{name} announces {int(opening[2]):,} entries, but {len(found):,} follow, so the file "
+            "may be cut short. Complete it, or correct the count.",
             first,
         )
     return found

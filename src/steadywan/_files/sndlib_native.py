@@ -29,7 +29,8 @@ def section(document: Document, name: str) -> tuple[str, int] | None:
     closing = _CLOSING.search(text, begin)
     if not closing:
         raise document.error(
-            f"the {name} section is never closed, so the file may be cut short. End it with a line that holds ).",
+            f"the {name} section is never closed, so the file may be cut short. "
+            "End it with a line that holds ).",
             document.line_at(begin - 1),
         )
     return text[begin : closing.start()], begin - 1

@@ -7,26 +7,24 @@
 Columns go by the meanings of `headings`, so `Src` and `from` are both `source`.
 """
 
-import csv
 import os
 import re
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import islice
 
 from steadywan._base.errors import InputError
 from steadywan._base.read_settings import ReadSettings
-from steadywan._files.csv_writing import unguarded
 from steadywan._files.document import Document, UnknownFormatError, read_document
 from steadywan._files.headings import read_heading
 from steadywan._files.node_lookup import NodeLookup
 from steadywan._files.notes import quoted
 from steadywan._files.rates import BadValueError, decimal_mark, parse_number, parse_rate, parse_unit, unit_for
+from steadywan._files.records import TOTAL, records, top_records
 from steadywan._files.workbook import sheets
 
-HEADER_WITHIN = 40  # rows
 _WORDS = ("source", "target", "time", "date", "tunnel", "path")
 _UNIT_IN_TITLE = re.compile(r"(?:[(\[]|\bin |\bunits?\W{1,3})([a-z]{1,9}(?:ps|/s))\b", re.IGNORECASE)
 
@@ -36,12 +34,16 @@ Score = Callable[[list[str]], int]
 @dataclass(eq=False)
 class Table:
     document: Document
-    text: str
     delimiter: str
     header: list[str]
     header_line: int
     body: int  # where in `text` the rows begin
     title: str  # what stands above the header
+    units: dict[int, float] = field(default_factory=dict)  # by column, from a row under the header
+
+    @property
+    def text(self) -> str:
+        return self.document.text
 
     def __iter__(self) -> Iterator["Row"]:
         return (Row(self, line, cells) for line, cells in self.rows())
@@ -49,12 +51,15 @@ class Table:
     def rows(
         self, start: int | None = None, stop: int | None = None, line: int | None = None, pad: bool = True
     ) -> Iterator[tuple[int, list[str]]]:
-        """Line number and trimmed cells of each row that is neither blank nor a comment."""
+        """Line number and trimmed cells of each row that is not blank, a comment or the totals."""
         width, line = len(self.header), line or self.header_line + 1
-        for number, _, cells in _records(
-            self.document, self.text, self.delimiter, start or self.body, stop, line
+        for number, _, cells in records(
+            self.document, self.delimiter, start or self.body, stop or len(self.text), line
         ):
-            if _is_comment(cells) or cells[:width] == self.header:  # joined files repeat their header
+            if cells[:width] == self.header:  # joined files repeat their header
+                continue
+            if self._is_total(cells):
+                self.document.notes.add("left out the totals in line {first}.", 1, str(number))
                 continue
             if any(cells[width:]) or (len(cells) < width and not pad):
                 raise self.document.error(
@@ -83,7 +88,7 @@ class Table:
         return meaning in self._columns
 
     def unit(self, column: int | None, setting: str) -> float:
-        """The unit of a column's bare numbers: from its heading, else the title, else `setting`."""
+        """The unit of a column's bare numbers: from the header, else the title, else `setting`."""
         heading = read_heading("" if column is None else self.header[column])
         if heading.remark and column is not None:
             raise self.document.error(
@@ -91,7 +96,11 @@ class Table:
                 "Write one such as (Mbit/s), (Gbps) or (MB/s), or none.",
                 self.header_line,
             )
-        return unit_for(self.document, setting, heading.unit or self._title_unit)
+        return unit_for(
+            self.document,
+            setting,
+            heading.unit or self.units.get(-1 if column is None else column) or self._title_unit,
+        )
 
     @cached_property
     def decimal(self) -> str | None:
@@ -109,6 +118,11 @@ class Table:
         if self.decimal or ("," in cell) != (self.delimiter == ";"):
             return self.decimal
         return "comma" if "," in cell else "point"
+
+    def _is_total(self, cells: list[str]) -> bool:
+        ends = [column for end in ("source", "target") for column in self._columns.get(end, ())]
+        between_nodes = ends and all(column < len(cells) and cells[column] for column in ends)
+        return bool(TOTAL.fullmatch(next(filter(None, cells), ""))) and not between_nodes
 
     @cached_property
     def _columns(self) -> dict[str | None, list[int]]:
@@ -177,11 +191,13 @@ def read_table(path: str | os.PathLike[str], settings: ReadSettings, *required: 
 
 
 def having(*required: str) -> Score:
-    """Scores a row by its known headings, or 0 without all of `required`."""
+    """Scores a row by its known headings; 0 if it lacks one of `required`, or holds a number."""
 
     def score(cells: list[str]) -> int:
         meanings = {read_heading(cell).meaning for cell in cells[:200]} - {None}
-        return len(meanings) if meanings.issuperset(required) else 0
+        if not meanings.issuperset(required) or any(cell.isdigit() for cell in cells[:200]):
+            return 0
+        return len(meanings)
 
     return score
 
@@ -196,15 +212,14 @@ def find_table(document: Document, score: Score) -> Table | None:
                 break
             if text.find(delimiter, 0, 2**20) < 0 and delimiter != ",":
                 continue
-            for line, begin, end, cells in _top_rows(sheet, delimiter):
+            for line, begin, end, cells in top_records(sheet, delimiter):
                 if (points := score(cells)) > best:
                     while not cells[-1]:
                         cells.pop()
-                    best, table = points, Table(sheet, text, delimiter, cells, line, end, text[:begin][:2000])
+                    best, table = points, Table(sheet, delimiter, cells, line, end, text[:begin][:2000])
         if table:
-            if sheet is not document:
-                document.notes.add("read sheet {first}.", sheet.name != document.name, sheet.name)
-            return table
+            document.notes.add("read the sheet {first}.", sheet.name != document.name, sheet.name)
+            return _with_units_row(table)
     return None
 
 
@@ -214,44 +229,12 @@ def no_header(document: Document, remedy: str) -> UnknownFormatError:
     return UnknownFormatError(f"{document.name} {problem}. {remedy}")
 
 
-def _top_rows(sheet: Document, delimiter: str) -> Iterator[tuple[int, int, int, list[str]]]:
-    begin = 0
-    try:
-        for line, end, cells in islice(_records(sheet, sheet.text, delimiter, 0, None, 1), HEADER_WITHIN):
-            yield line, begin, end, cells
-            begin = end
-            if end > 2**20:
-                return
-    except InputError:  # not the right delimiter
-        return
-
-
-def _records(
-    document: Document, text: str, delimiter: str, start: int, stop: int | None, line: int
-) -> Iterator[tuple[int, int, list[str]]]:
-    """Last line, end in `text` and cells of each record that is not blank."""
-    position, end = start, len(text) if stop is None else stop
-
-    def lines() -> Iterator[str]:
-        nonlocal position
-        while position < end:
-            begin, position = position, text.find("\n", position, end) + 1 or end
-            yield text[begin:position]
-
-    reader, last = csv.reader(lines(), delimiter=delimiter, skipinitialspace=True), line - 1
-    try:
-        for record in reader:
-            first, last = last + 1, line + reader.line_num - 1
-            if last > first and position == end and text.count('"', start, end) % 2:
-                raise document.error("a quotation mark is never closed. Close or remove it.", first)
-            cells = [cell.strip() for cell in record]
-            if any(cells):
-                yield last, position, [unguarded(cell) if cell[:1] == "'" else cell for cell in cells]
-    except csv.Error:
-        raise document.error(
-            "a cell is far too long. Look for an unclosed quotation mark.", last + 1
-        ) from None
-
-
-def _is_comment(cells: list[str]) -> bool:
-    return cells[0].startswith("#") and (cells[0].startswith("# ") or not any(cells[1:]))
+def _with_units_row(table: Table) -> Table:
+    """Some exports give the columns' units in a row of their own, under the header."""
+    below = records(table.document, table.delimiter, table.body, len(table.text), table.header_line + 1)
+    line, end, cells = next(below, (0, 0, []))
+    if any(map(str.isdigit, "".join(cells[:200]))):
+        return table
+    spelled = {column: cell.strip("()[]") for column, cell in enumerate(cells)}
+    units = {column: unit for column, text in spelled.items() if len(text) > 2 and (unit := parse_unit(text))}
+    return replace(table, header_line=line, body=end, units=units) if units else table

@@ -61,7 +61,8 @@ def parse_instants(document: Document, texts: Sequence[str], lines: Sequence[int
         first, second = (round((local.replace(fold=fold) - _EPOCH).total_seconds()) for fold in (0, 1))
         if second < first:
             raise document.error(
-                f"{quoted(texts[row])} never was in {zone}, whose clocks went forward then. Check --time-zone.",
+                f"{quoted(texts[row])} never was in {zone}, whose clocks went forward then. "
+                "Check --time-zone.",
                 lines[row],
             )
         readings[:, row] = first, second
@@ -116,7 +117,7 @@ def _spelled(text: str, order: str) -> datetime | None:
     clock = _CLOCK.search(text)
     if not clock:
         return _date(text, order)
-    rest = f"{text[: clock.start()]} {text[clock.end() :]}".strip(" ,_")
+    rest = f"{text[: clock.start()]} {text[clock.end() :]}".strip(" ,_-")
     date = _date(rest, order) if rest else datetime(1970, 1, 1)
     hour, minute, second = (int(part or 0) for part in clock.groups()[:3])
     half, name, sign, hours, minutes = clock.groups()[3:]
@@ -175,5 +176,6 @@ def _zone(name: str | None) -> tzinfo | None:
         return ZoneInfo(name)
     except (LookupError, ValueError, OSError):
         raise InputError(
-            f"--time-zone cannot be {quoted(name)}. Use a name such as Europe/Berlin, or an offset such as +01:00."
+            f"--time-zone cannot be {quoted(name)}. Use a name such as Europe/Berlin, "
+            "or an offset such as +01:00."
         ) from None

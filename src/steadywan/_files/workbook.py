@@ -50,7 +50,9 @@ def sheets(document: Document) -> Iterator[Document]:
     except InputError:
         raise
     except Exception as error:  # openpyxl lets through whatever a damaged part causes
-        raise document.error(f"the workbook is damaged ({error}). Save it again, or as CSV.") from None
+        raise document.error(
+            f"the workbook is damaged ({error.__cause__ or error}). Save it again, or as CSV."
+        ) from None
 
 
 def check_zip(name: str, archive: Any, packed: int, limit: int) -> None:

@@ -50,9 +50,10 @@ class Draft:
         y: float = math.nan,
         line: int | None = None,
     ) -> None:
+        key = tidy(key)
         if key in self.labels:
             raise self.document.error(f"two nodes have the id {quoted(key)}. Give each its own.", line)
-        self.labels[key] = tidy("" if label is None else label) or tidy(key)
+        self.labels[key] = tidy("" if label is None else label) or key
         if not self.labels[key]:
             raise self.document.error("a node has no name. Give it one.", line)
         self.places[key] = x, y
@@ -65,7 +66,7 @@ class Draft:
                     f"link {join_names(link[:2])} has the {what} {length:g}. Give it one from 0 to 1e18.",
                     link.line,
                 )
-        self.links.append(link)
+        self.links.append(link._replace(source=tidy(link.source), target=tidy(link.target)))
         limits.check(self.document.name, len(self.links), limits.LINKS, "links")
 
     @contextmanager
@@ -101,7 +102,7 @@ class Draft:
             coordinates=coordinates,
             name=self.document.name,
             notes=self.document.notes.about(self.document.name),
-            aliases=aliases | {host: index[switch] for host, switch in self.hosts.items()},
+            aliases=aliases | {tidy(host): index[tidy(switch)] for host, switch in self.hosts.items()},
         )
 
     def _distinct_names(self) -> dict[str, str]:
@@ -109,7 +110,7 @@ class Draft:
         taken = set(counts)
         for key, label in self.labels.items():
             if counts[label] > 1:
-                name = f"{label}#{tidy(key)}"
+                name = f"{label}#{key}"
                 while name in taken:
                     name += "#"
                 taken.add(name)

@@ -2,6 +2,7 @@
 
 from xml.etree.ElementTree import Element
 
+from steadywan._files import limits
 from steadywan._files.document import Document
 from steadywan._files.networks.attributes import add_link, add_node
 from steadywan._files.networks.draft import Draft
@@ -12,6 +13,7 @@ def read_graphml(document: Document, root: Element) -> Draft:
     if graph is None:
         raise document.error("it has no graph element. Export it again.")
     keys = {key: key.get("attr.name", key.get("id", "")) for key in root.iterfind("key")}
+    limits.check(document.name, len(keys), 1000, "attribute keys")
     names = {key.get("id"): name for key, name in keys.items()}
     defaults = {
         kind: {

@@ -4,13 +4,14 @@ from steadywan._files.headings import read_heading
 from steadywan._files.networks.draft import Draft, Link
 from steadywan._files.node_lookup import folded, tidy
 from steadywan._files.notes import quoted
+from steadywan._files.rates import parse_unit
 from steadywan._files.table import Table
 
 _KM_IN = {"m": 1e-3, "mi": 1.609344, "miles": 1.609344}
 
 
 def read_links(table: Table) -> Draft:
-    draft, rows = Draft(table.document), []
+    draft = Draft(table.document)
     # Names that differ only in case are one node, unless a link joins them.
     distinct = set()
     for row in table:
@@ -20,13 +21,12 @@ def read_links(table: Table) -> Draft:
         if source != target and folded(source) == folded(target):
             distinct.add(folded(source))
         km = row.number("km") * _km_in_unit(table)
-        capacity = row.rate("capacity" if table.has("capacity") else _rate_column(table))
+        capacity = row.rate(_capacity_meaning(table))
         draft.add_link(Link(source, target, capacity, row.number("weight"), km, line=row.line))
-        rows.append((source, target))
 
     spellings: dict[str, str] = {}
     nodes = {}
-    for name in dict.fromkeys(name for ends in rows for name in ends):
+    for name in dict.fromkeys(name for link in draft.links for name in link[:2]):
         nodes[name] = name if folded(name) in distinct else spellings.setdefault(folded(name), name)
         if nodes[name] == name:
             draft.add_node(name)
@@ -41,13 +41,11 @@ def read_links(table: Table) -> Draft:
     return draft
 
 
-def _rate_column(table: Table) -> str:
+def _capacity_meaning(table: Table) -> str:
     """A column headed `rate` or just `Gbps` holds capacities too, but one headed `demand` does not."""
-    column = table.column("demand")
-    heading = "" if column is None else table.header[column].lower()
-    return (
-        "demand" if "rate" in heading or heading.endswith(("ps", "/s")) and " " not in heading else "capacity"
-    )
+    column = None if table.has("capacity") else table.column("demand")
+    heading = "" if column is None else table.header[column]
+    return "demand" if "rate" in heading.lower() or parse_unit(heading) else "capacity"
 
 
 def _km_in_unit(table: Table) -> float:

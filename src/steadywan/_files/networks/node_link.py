@@ -12,8 +12,10 @@ from steadywan._files import limits
 from steadywan._files.document import Document
 from steadywan._files.networks.attributes import add_link, add_node
 from steadywan._files.networks.draft import Draft
+from steadywan._files.node_lookup import tidy
 
 TOPOHUB_NAME = re.compile(r"(sndlib|topozoo|gabriel|backbone|caida)/[\w./-]+", re.IGNORECASE)
+_OPENING = re.compile(r"\s*+(?://.*+\s*+)*+(?:\{|\[\s*[\[{\]])")
 
 
 def read_graph(graph: Any, document: Document) -> Draft:
@@ -23,6 +25,10 @@ def read_graph(graph: Any, document: Document) -> Draft:
     for source, target, attributes in graph.edges(data=True):
         add_link(draft, str(source), str(target), attributes, graph.is_directed())
     return draft
+
+
+def is_json(document: Document) -> bool:
+    return bool(_OPENING.match(document.text, 0, 8192))
 
 
 def read_node_link(document: Document) -> Draft:
@@ -106,4 +112,4 @@ def _lower_keys(mapping: dict[str, Any]) -> dict[str, Any]:
 
 
 def _key(value: Any) -> str:
-    return str(int(value) if isinstance(value, float) and value.is_integer() else value).strip()
+    return tidy(int(value) if isinstance(value, float) and value.is_integer() else value)

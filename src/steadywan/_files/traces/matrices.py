@@ -67,7 +67,8 @@ def read_repetita_demands(document: Document, pairs: Pairs) -> Part:
         for end in entry[1:3]:
             if not re.fullmatch(r"[0-9]{1,9}", end) or int(end) >= len(order):
                 raise document.error(
-                    f"{end[:60]!r} is not a node of {pairs.network.name}. Number them from 0 to {len(order) - 1}.",
+                    f"{end[:60]!r} is not a node of {pairs.network.name}. "
+                    f"Number them from 0 to {len(order) - 1}.",
                     line,
                 )
         ends.append(order[int(entry[1])] * len(order) + order[int(entry[2])])

@@ -1,5 +1,6 @@
 """A table's rates, a block of rows at a time: by NumPy where the block is plain, else cell by cell."""
 
+import re
 from collections.abc import Iterator
 from contextlib import suppress
 from itertools import groupby, islice
@@ -11,11 +12,13 @@ from steadywan._files import limits
 from steadywan._files.csv_writing import unguarded
 from steadywan._files.notes import quoted
 from steadywan._files.rates import MBIT, BadValueError, in_mbit, parse_rate
+from steadywan._files.records import TOTAL
 from steadywan._files.table import Table
 from steadywan._files.traces.part import in_range
 from steadywan._model.arrays import Floats, Ints
 
 BLOCK_CHARACTERS = 2**17
+_VISIBLE = re.compile(r"\S")
 _SWAP_MARKS = str.maketrans(".,", ",.")
 
 
@@ -69,10 +72,11 @@ class _BlockReader:
     def plain(self, text: str, line: int) -> Block | None:
         """None if anything in the block needs a closer look."""
         delimiter, text = self.table.delimiter, text.rstrip("\n")
-        if not text or text.startswith("#") or "\n#" in text or (delimiter + ' "') in text:
+        if not text or (delimiter + ' "') in text:
             return None
         if self.mark == "comma":
             text, delimiter = text.translate(_SWAP_MARKS), delimiter.translate(_SWAP_MARKS)
+        limits.check(self.table.document.name, len(text), limits.LINE_BYTES, "bytes a line")
         rows = self._loaded(text, delimiter)
         if rows is None and delimiter != " " and '"' not in text:
             filled = (text + "\n").replace(delimiter + "\n", delimiter + "nan\n")[:-1]
@@ -85,6 +89,9 @@ class _BlockReader:
             return None
         rates = self._in_mbit(np.hstack([rows[name] for name, kind, _ in self.fields if kind is float]))
         texts = {column: rows[str(column)].tolist() for column in self.words}
+        for cell in set(texts[self.words[0]]) if self.words else ():
+            if not cell.strip(" -") or cell.startswith("#") or TOTAL.fullmatch(cell.strip()):
+                return None
         # With no known mark, only dots outside the rates are safe.
         dots = self.mark or text.count(".") == sum("".join(cells).count(".") for cells in texts.values())
         if not dots or not in_range(rates):
@@ -96,6 +103,8 @@ class _BlockReader:
         return Block(np.arange(line, line + len(rows)), texts, rates)
 
     def careful(self, start: int, stop: int, line: int) -> Iterator[Block]:
+        if not _VISIBLE.search(self.table.text, start, stop):
+            return
         rows = self.table.rows(start, stop, line, pad=False)
         while batch := list(islice(rows, 1 + 50_000 // len(self.table.header))):
             yield Block(

@@ -1,4 +1,4 @@
-"""Traffic tables: wide (a column a flow), long (a row a flow and slot), and the labelled square matrix."""
+"""Traffic tables: telling the three kinds apart, and the wide one, with a column a flow."""
 
 import re
 from dataclasses import replace
@@ -13,38 +13,39 @@ from steadywan._files.rates import BadValueError, decimal_mark, parse_unit, unit
 from steadywan._files.table import Table, find_table, having
 from steadywan._files.traces.long_table import read_long, time_columns, time_texts
 from steadywan._files.traces.part import Pairs, Part
+from steadywan._files.traces.square_table import is_square_header, read_square
 from steadywan._files.traces.table_blocks import blocks, cleaned
 from steadywan._files.traces.timeline import in_turn, read_stamps
 from steadywan._model.names import split_names
 
 _NO_FLOW = re.compile(r"|(?:grand )?totals?|sum|index|id|no\.?|row|#|unnamed: \d+", re.IGNORECASE)
-_HAS_ENDS = having("source", "target")
 
 
 def read_traffic_table(document: Document, pairs: Pairs) -> Part | None:
     """None if no row looks like the header of a traffic table."""
-    if table := find_table(document, lambda cells: _HAS_ENDS(cells) or _wide_score(cells)):
-        return read_long(table, pairs) if _HAS_ENDS(table.header) else _read_wide(table, pairs)
-    table = find_table(document, lambda cells: _square_score(cells, pairs))
-    return table and _read_square(table, pairs)
+    if table := find_table(document, lambda cells: _long_score(cells) or _wide_score(cells)):
+        return read_long(table, pairs) if _long_score(table.header) else _read_wide(table, pairs)
+    if table := find_table(document, lambda cells: is_square_header(cells, pairs)):
+        return read_square(table, pairs)
+    table = find_table(document, having("source", "target"))
+    return table and read_long(table, pairs)  # which says that the demand column is missing
+
+
+def _long_score(cells: list[str]) -> int:
+    return having("source", "target", "demand")(cells) or having("source", "target", "capacity")(cells)
 
 
 def _wide_score(cells: list[str]) -> int:
     flows = sum(len(_ends(cell)) == 2 for cell in cells if ">" in cell or "→" in cell)
     timed = any(read_heading(cell).meaning in ("time", "date", "slot") for cell in cells[:5])
-    return flows and (flows + timed + (len(cells) > 1)) * (flows >= sum(map(bool, cells)) / 2 or timed)
-
-
-def _square_score(cells: list[str], pairs: Pairs) -> int:
-    if read_heading(cells[0]).meaning in ("time", "date", "slot"):
+    if not flows or not (timed or flows > sum(map(bool, cells)) / 2):
         return 0
-    names = [cell for cell in cells if cell]
-    known = sum(pairs.nodes.get(name) is not None for name in set(names))
-    # The first row that qualifies wins, since rates can look like the names of numbered nodes.
-    return known >= max(2, (len(names) - 1) / 2)
+    return flows + timed + (len(cells) > 1)  # more than a title that names a flow
 
 
 def _ends(heading: str) -> list[str]:
+    if len(heading) > 1000:
+        return [heading]
     return split_names(heading) if ">" in heading else heading.split("→")
 
 
@@ -62,7 +63,13 @@ def _read_wide(table: Table, pairs: Pairs) -> Part:
         if (key := (codes[-1], folded(source), folded(target))) in seen:
             raise document.error(f"two columns are headed {quoted(heading)}. Remove one.", table.header_line)
         seen.add(key)
-        units[column] = unit_for(document, "traffic_unit", unit) if unit else usual
+        units[column] = (
+            unit_for(document, "traffic_unit", unit)
+            if unit
+            else table.unit(column, "traffic_unit")
+            if table.units
+            else usual
+        )
 
     first_row = next((cells for _, cells in table.rows()), [""] * len(table.header))
     when = time_columns(table)
@@ -75,7 +82,8 @@ def _read_wide(table: Table, pairs: Pairs) -> Part:
         known = _NO_FLOW.fullmatch(heading) or read_heading(heading).meaning in ("time", "date", "slot")
         if not known and re.fullmatch(r"[\d.,eE+-]+", first_row[column]):
             raise document.error(
-                f"the column {quoted(heading)} holds numbers but is no flow. Head it SOURCE>TARGET, or remove it.",
+                f"the column {quoted(heading)} holds numbers but is no flow. "
+                "Head it SOURCE>TARGET, or remove it.",
                 table.header_line,
             )
         document.notes.add("left out {n} column{s} without a flow, first {first}.", 1, quoted(heading))
@@ -105,45 +113,3 @@ def _flow(ends: list[str], pairs: Pairs) -> tuple[str, str, float | None]:
         if unit := parse_unit(remark):
             target = name
     return source, target, unit
-
-
-def _read_square(table: Table, pairs: Pairs) -> Part:
-    document = table.document
-    if table.header[0] and pairs.nodes.get(table.header[0]) is not None:  # no cell in the corner
-        table = replace(table, header=["", *table.header])
-    known = [column for column, name in enumerate(table.header) if pairs.nodes.get(name) is not None]
-    _, first_row = next(table.rows(), (0, [""]))
-    labels = min(next((column for column, cell in enumerate(first_row) if cell), 0), known[0] - 1)
-    corner = table.header[labels]
-    stated = parse_unit(split_remark(corner)[1]) or read_heading(corner).unit
-    unit = unit_for(document, "traffic_unit", stated) if stated else table.unit(None, "traffic_unit")
-
-    def nodes(names: dict[int, str], lines: dict[int, int]) -> dict[int, int]:
-        found: dict[int, int] = {}
-        for at, name in names.items():
-            if pairs.nodes.get(name) is None and name and _NO_FLOW.fullmatch(name):
-                document.notes.add("left out {n} row{s} or column{s} of totals.")
-                continue
-            line = lines.get(at, table.header_line)
-            try:
-                found[at] = pairs.nodes[name]
-            except BadValueError as problem:
-                raise document.error(str(problem), line) from None
-        if (
-            len(set(named := [folded(names[at]) for at in found]))
-            < len(set(found))
-            > len(set(found.values()))
-        ):
-            twice = next(name for index, name in enumerate(named) if name in named[:index])
-            raise document.error(f"the matrix lists {quoted(twice)} twice. Keep one matrix in a file.")
-        return found
-
-    targets = nodes({at: name for at, name in enumerate(table.header) if at > labels and name}, {})
-    read = list(blocks(table, dict.fromkeys(targets, unit)))
-    names = [cleaned(name) for block in read for name in block.texts[labels]]
-    sources = nodes(dict(enumerate(names)), dict(enumerate(line for block in read for line in block.lines)))
-    if not sources:
-        raise document.error("no row starts with a node's name. Label the rows like the columns.")
-    rates = np.concatenate([block.rates for block in read])[list(sources)]
-    codes = pairs.square(np.array(list(sources.values())), np.array(list(targets.values())))
-    return Part(document.name, codes, rates.reshape(1, -1))

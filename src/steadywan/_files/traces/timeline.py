@@ -107,7 +107,10 @@ def _step(gaps: Ints) -> int:
     usual = int(np.quantile(gaps, 0.3, method="lower"))
     if np.mean(gaps % usual == 0) > 0.9:
         return usual
-    step = gaps[np.abs(gaps - usual) <= usual / 2].mean()
+    values, counts = np.unique(gaps, return_counts=True)
+    if counts.max() > 1 and values[counts.argmax()] > usual * (1 + JITTER):
+        usual = int(values[counts.argmax()])
+    step = gaps[np.abs(gaps - usual) <= usual * JITTER].mean()
     return next(
         (unit * round(step / unit) for unit in (DAY, 3600, 60, 10) if _near_multiple(step, unit)), round(step)
     )

@@ -27,6 +27,7 @@ _NUMBERS = re.compile(r"\d[\d\s.,;eE+-]*")
 def number_count(document: Document) -> int:
     """How many numbers the first line holds; 0 if it holds anything else."""
     first = _LINE.search(document.text)
+    limits.check(document.name, len(first[1]) if first else 0, limits.LINE_BYTES, "bytes a line")
     text = first[1].lower().replace("nan", "0").lstrip("+-.") if first else ""
     return len(_cells(text, _separator(text))) if _NUMBERS.fullmatch(text) else 0
 
