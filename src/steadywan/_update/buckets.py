@@ -5,12 +5,32 @@ import numpy as np
 from steadywan._model.arrays import Floats
 from steadywan._schemes.scheme import Slot
 
+_NOISE = 1e-6  # of a bucket
+
 
 def round_to_buckets(slot: Slot, shares: Floats, buckets: int) -> Floats:
-    """A split near `shares` in which every share is a multiple of 1 / buckets."""
-    tunnels = slot.tunnels
-    counts = np.floor(shares * buckets + 1e-9)
-    spare = np.rint(tunnels.flow_sum(shares * buckets - counts))
-    order = np.lexsort((counts - shares * buckets, tunnels.flow))
-    counts[order] += np.arange(len(tunnels)) - tunnels.flow_start[tunnels.flow] < spare[tunnels.flow]
+    """Each share rounded up or down to a multiple of 1 / buckets, so a flow that is on that grid stays.
+
+    Which way is decided first by the overload that it adds, then by the buckets that it re-points, and
+    then by nearness. Large flows go first, so that smaller ones can make up for them.
+    """
+    tunnels, wanted = slot.tunnels, shares * buckets
+    counts = np.floor(wanted + _NOISE)
+    fraction = np.where(wanted - counts > _NOISE, wanted - counts, 0)
+    if fraction.any():
+        from steadywan._update.bucket_kernels import round_up
+
+        flows = np.flatnonzero(tunnels.flow_sum(fraction))
+        rate = slot.demand / buckets
+        stays = slot.installed * buckets > counts + 0.5
+        counts += round_up(
+            flows[np.argsort(-rate[flows], kind="stable")],
+            tunnels.flow_start,
+            tunnels.link_start,
+            tunnels.links,
+            rate,
+            fraction,
+            stays + fraction,
+            slot.capacity - slot.link_load(shares),
+        )
     return counts / buckets

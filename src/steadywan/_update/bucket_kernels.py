@@ -1,0 +1,53 @@
+"""Giving out the buckets that are left when every share has been rounded down."""
+
+import numpy as np
+from numba import njit
+
+from steadywan._model.arrays import Floats, Ints
+
+_PASSES = 8
+# A thousandth of a bucket of overload outweighs any preference.
+_OVERLOAD_PRICE = 2000.0
+
+
+@njit(cache=True, nogil=True)
+def round_up(
+    flows: Ints,
+    flow_start: Ints,
+    link_start: Ints,
+    links: Ints,
+    rate: Floats,
+    fraction: Floats,
+    preference: Floats,
+    room: Floats,
+) -> Floats:
+    """1 for each tunnel that is rounded up, else 0. `room` is each link's spare rate, and is kept current."""
+    extra, earlier = fraction.copy(), np.empty(len(fraction))
+    for _ in range(_PASSES):
+        settled = True
+        for flow in flows:
+            begin, end, spare = flow_start[flow], flow_start[flow + 1], 0.0
+            for tunnel in range(begin, end):
+                spare += extra[tunnel]
+                for entry in range(link_start[tunnel], link_start[tunnel + 1]):
+                    room[links[entry]] += rate[flow] * extra[tunnel]
+                earlier[tunnel], extra[tunnel] = extra[tunnel], 0.0
+            for _ in range(int(spare + 0.5)):
+                chosen, least = begin, np.inf
+                for tunnel in range(begin, end):
+                    if fraction[tunnel] == 0 or extra[tunnel] == 1:
+                        continue
+                    price = -preference[tunnel]
+                    for entry in range(link_start[tunnel], link_start[tunnel + 1]):
+                        left = max(room[links[entry]], 0.0)
+                        if left < rate[flow]:
+                            price += _OVERLOAD_PRICE * (1 - left / rate[flow])
+                    if price < least - 1e-6:
+                        chosen, least = tunnel, price
+                extra[chosen] = 1.0
+                settled = settled and earlier[chosen] == 1
+                for entry in range(link_start[chosen], link_start[chosen + 1]):
+                    room[links[entry]] -= rate[flow]
+        if settled:
+            break
+    return extra

@@ -1,0 +1,74 @@
+"""A change of split, and how safe a way through it is."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from steadywan._model.arrays import Bools, Floats, Ints
+from steadywan._model.network import utilization
+from steadywan._model.topology import Topology
+from steadywan._update.stage_kernels import rises
+
+NOISE = 1e-9  # of a capacity: what sums taken in different orders may differ by
+
+
+@dataclass(frozen=True, eq=False)
+class Route:
+    """A way through a transition: the bucket counts after each stage."""
+
+    counts: list[Ints]
+    worst_utilization: list[float]
+    overload: float  # the most that a link may pass its bound by, as a share of its capacity
+
+    def beats(self, other: "Route") -> bool:
+        if abs(self.overload - other.overload) > NOISE:
+            return self.overload < other.overload
+        return len(self.counts) < len(other.counts)
+
+
+@dataclass(frozen=True, eq=False)
+class Transition:
+    topology: Topology
+    rate: Floats  # of one bucket of each flow
+    before: Ints  # buckets of each tunnel
+    after: Ints
+
+    @cached_property
+    def load_before(self) -> Floats:
+        return self.load(self.before)
+
+    @cached_property
+    def bound(self) -> Floats:
+        return np.maximum(self.topology.capacity, np.maximum(self.load_before, self.load(self.after)))
+
+    @cached_property
+    def unbalanced(self) -> Bools:
+        """The tunnels of flows that are newly served, or no longer. Those change whole, and at once."""
+        tunnels = self.topology.tunnels
+        return tunnels.flow_sum((self.after - self.before).astype(np.float64))[tunnels.flow] != 0
+
+    def load(self, counts: Ints) -> Floats:
+        tunnels = self.topology.tunnels
+        return tunnels.link_load(self.rate[tunnels.flow] * counts)
+
+    def changed_flows(self, old: Ints, new: Ints) -> Ints:
+        return np.flatnonzero(np.bincount(self.topology.tunnels.flow[old != new]))
+
+    def worst_load(self, old: Ints, new: Ints) -> Floats:
+        """Each link's load with every flow at the larger of its two loads there."""
+        tunnels = self.topology.tunnels
+        paths = tunnels.flow_start, tunnels.link_start, tunnels.links
+        change = self.rate[tunnels.flow] * (new - old)
+        return self.load(old) + rises(self.changed_flows(old, new), *paths, change, len(self.bound))
+
+    def route(self, between: list[Ints]) -> Route:
+        """Judge the way that leads through these counts. Stages that change nothing are left out."""
+        counts, worst, overload = [self.before], [], 0.0
+        for reached in (*between, self.after):
+            if not np.array_equal(reached, counts[-1]):
+                load, capacity = self.worst_load(counts[-1], reached), self.topology.capacity
+                counts.append(reached)
+                worst.append(float(utilization(load, capacity).max()))
+                overload = max(overload, float(utilization(load - self.bound, capacity).max()))
+        return Route(counts[1:], worst, overload if overload > NOISE else 0.0)
