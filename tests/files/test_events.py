@@ -91,6 +91,8 @@ def test_without_traffic_everything_happens_now_on_top_of_earlier_changes(read, 
     [
         (BY_SLOT + "1,a,c,0", "line 2: network has no link a>c"),
         (BY_SLOT + "1,a,x,0", "line 2: .*'x' is not a node"),
+        (BY_SLOT + "1,,b,0", "line 2: the row names no link"),
+        ("time,source,target,capacity\n10:15,a,b,0", "line 2: only one of .* has a date"),
         (BY_SLOT + "1,,,0", "line 2: the row names no link"),
         (BY_SLOT + "1,a,b,", "line 2: '' is no capacity"),
         (BY_SLOT + "1,a,b,broken", "line 2: 'broken' is no capacity"),
@@ -123,3 +125,8 @@ def test_a_mutated_file_gives_a_result_or_a_clear_error(read, when):
             assert np.isfinite(by_slot(read("".join(mutant)))).all()
             results += 1
     assert 0 < results < 300
+
+
+def test_a_file_without_rows_is_noted(read):
+    events = read(BY_SLOT)
+    assert (by_slot(events), events.notes) == ([UP] * 4, ("events.csv: there are no events in it.",))

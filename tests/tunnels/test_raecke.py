@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 
+from benchmarks.tunnels import congestion
 from steadywan._base.errors import InputError
 from steadywan._tunnels import raecke
 from steadywan._tunnels.graph import Graph
@@ -102,3 +103,8 @@ def test_a_network_too_large_is_refused(monkeypatch):
     monkeypatch.setattr(raecke, "MOST_NODES", 6)
     with pytest.raises(InputError, match="at most 6 nodes"):
         paths_for(awkward_network(1), "raecke")
+
+
+def test_an_even_split_congests_geant_less_than_over_ksp(data):
+    even = {kind: float(congestion(kind, slots=4)[-1]) for kind in ("raecke", "ksp")}
+    assert even["raecke"] < even["ksp"]

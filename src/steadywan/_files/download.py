@@ -144,7 +144,7 @@ def _fault(file: IO[bytes], path: Path, sha256: str | None) -> str | None:
         whole = re.search(rb"(?s)^LINKS\s*\(.*\n\)|</links>", file.read(16 * _BLOCK), re.MULTILINE)
         return None if whole else "this is not an SNDlib network"
     if sha256:
-        found = hashlib.file_digest(file, "sha256").hexdigest()  # type: ignore[arg-type]
+        found = hashlib.file_digest(file, "sha256").hexdigest()  # type: ignore[call-overload]
         return None if found == sha256 else f"its SHA-256 checksum is {found}, but should be {sha256}"
     try:
         with gzip.GzipFile(fileobj=file, mode="rb") as unpacked:

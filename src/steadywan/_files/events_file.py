@@ -49,6 +49,7 @@ def read_events(
             document, "An events CSV needs the columns time or slot, source, target and capacity."
         )
     rows, nodes = list(table), NodeLookup(network)
+    document.notes.add("there are no events in it.", not rows)
     events: dict[tuple[float, int, int | None], _Event] = {}
     for row, moment in zip(rows, event_moments(table, rows, traffic), strict=True):
         event = _event(row, moment, nodes)
@@ -57,8 +58,8 @@ def read_events(
                 raise row.error("an earlier row gives another state for the same moment. Keep one of them.")
             events[event[:3]] = event
     changes = list(_link_changes(events, network))
-    moment, link, capacity = np.array(changes, np.float64).reshape(-1, 3).T
-    slot = np.zeros(len(moment)) if traffic is None else np.clip(np.ceil(moment), 0, traffic.slot_count)
+    when, link, capacity = np.array(changes, np.float64).reshape(-1, 3).T
+    slot = np.zeros(len(when)) if traffic is None else np.clip(np.ceil(when), 0, traffic.slot_count)
     return Events(slot.astype(np.int64), link.astype(np.int64), capacity, document.notes.about(document.name))
 
 
@@ -84,7 +85,7 @@ def _event(row: Row, moment: float, nodes: NodeLookup) -> _Event:
         names = [row.cells[column]]
     with row.blamed("name"):
         ends = [nodes[name] for name in names if name not in ("", "*")]
-    if not ends:
+    if not ends or not names[0]:
         raise row.error(
             "the row names no link. Give its source and target, or only a source for a whole node."
         )
@@ -113,7 +114,8 @@ def _capacity(row: Row) -> float:
     if word in _WORDS:
         return _WORDS[word]
     if cell in MISSING or cell[0].isalpha():
-        raise row.error(f"{quoted(word)} is no capacity. Write down, up, or a rate such as 0, 1000 or 10G.")
+        written = quoted(row["capacity"] or state)
+        raise row.error(f"{written} is no capacity. Write down, up, or a rate such as 0, 1000 or 10G.")
     return row.rate("capacity")
 
 

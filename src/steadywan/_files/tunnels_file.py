@@ -81,7 +81,8 @@ def read_tunnels(
 
     # Numbered tunnels go by number, so that the order of rows breaks no tie between them.
     numbered = all(name.isdecimal() and len(name) < 19 for name in names)
-    order = np.lexsort((list(map(int, names)) if numbered else np.arange(len(names)), np.array(flows)))
+    within_flow = np.fromiter(map(int, names) if numbered else range(len(names)), np.int64)
+    order = np.lexsort((within_flow, np.array(flows)))
     pieces = [links[begin:end] for begin, end in pairwise(starts(np.array(hops)).tolist())]
     tunnels = ListedTunnels(
         network=network,
