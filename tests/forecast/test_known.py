@@ -59,10 +59,21 @@ def test_a_file_without_times_is_matched_by_slot(tmp_path):
     assert run(tmp_path / "forecast.csv", start=1)["forecast_error"] == pytest.approx([0.25] * 5)
 
 
+@pytest.mark.parametrize("counted_from", [0, 1])
+def test_a_file_may_begin_at_a_later_slot(tmp_path, counted_from):
+    for name, first in (("trace.csv", 0), ("forecast.csv", 2)):
+        rows = [f"{slot + counted_from},{slot**2 + 1}" for slot in range(first, 8)]
+        (tmp_path / name).write_text("\n".join(["slot,n0>n1", *rows]))
+    summary = run(tmp_path / "forecast.csv", tmp_path / "trace.csv", start=2, slots=3)
+    assert summary["forecast_error"][:3] == [0, 0, 0]
+
+
 def test_flows_that_only_one_side_has_are_reported():
     notes = " ".join(run(part(flows=slice(2, None)), part(flows=slice(None, -3)))["notes"])
     assert "taken as 0: 2, such as n0>n1" in notes
     assert "left out: 3" in notes
+    with pytest.raises(steadywan.InputError, match="none of the flows"):
+        run(part(flows=slice(5)), part(flows=slice(5, None)))
 
 
 @pytest.mark.parametrize(
@@ -74,7 +85,6 @@ def test_flows_that_only_one_side_has_are_reported():
         ({"forecast": part(slice(5))}, "covers slots 0 to 4"),
         ({"forecast": part(slice(None, None, 2))}, "last 300 s"),
         ({"forecast": replace(TRACE, times=TIMES + np.timedelta64(7, "s"))}, "times that are not those"),
-        ({"forecast": part(flows=slice(0))}, "none of the flows"),
         ({"forecast": object()}, "observe"),
         ({"forecast_error": 0.1}, "--forecast oracle"),
     ],
