@@ -101,13 +101,17 @@ def test_edge_cases_run(name, case):
 @each_scheme
 def test_a_node_is_cut_off_link_by_link_and_comes_back(name, tmp_path):
     network, traffic = instance(2, slots=10)
-    neighbours = [network.nodes[node] for node in network.target[network.source == 0]]
-    rows = [f"{2 if node != neighbours[-1] else 4},n0,{node},0" for node in neighbours]
-    rows += [f"7,n0,{node},100" for node in neighbours]
+    hub = np.bincount(network.source).argmax()
+    last, *others = (f"n{hub},n{node}" for node in network.target[network.source == hub])
+    rows = [
+        *(f"2,{link},0" for link in others),
+        f"4,{last},0",
+        *(f"7,{link},100" for link in (last, *others)),
+    ]
     (tmp_path / "events.csv").write_text("\n".join(["slot,source,target,capacity", *rows]))
     comparison, shares = decisions(name, network, traffic, k=2, events=tmp_path / "events.csv")
     served = np.ones(traffic.demand.shape)
-    served[4:7, (traffic.source == 0) | (traffic.target == 0)] = 0
+    served[4:7, (traffic.source == hub) | (traffic.target == hub)] = 0
     assert_valid(comparison, shares, served)
     assert len(comparison.tunnels) > 2 * traffic.flow_count
     assert comparison[name]["unserved"] == pytest.approx((traffic.demand * (1 - served)).sum())

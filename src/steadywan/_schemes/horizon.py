@@ -35,7 +35,7 @@ class AveragingHorizon(RecedingHorizon):
     def __init__(self, settings: Settings) -> None:
         super().__init__(settings)
         # The sum of the earlier plans, for this slot and the w after it, by tunnel key.
-        self.planned = np.zeros((0, 0))
+        self.planned: Floats = np.zeros((0, 0))
         self.plan_count = 0
 
     def decide(self, slot: Slot) -> Floats:

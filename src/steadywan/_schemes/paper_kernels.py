@@ -109,29 +109,15 @@ def regularised_step(
                 break
             multiplier -= (total - 1) / slope
 
-        spare = _cheapest(first, last, free, holding, length)
-        if spare >= 0 and total < 1:
-            _fill_free(first, last, spare, 1 - total, free, installed, holding, shares)
-        else:
+        spare, left = _cheapest(first, last, free, holding, length), 1 - total
+        if spare < 0 or left <= 0:
             for tunnel in range(first, last):
                 shares[tunnel] /= total
+            continue
+        # What is left goes on the cheapest free tunnels, as far as possible where it already is.
+        for tunnel in range(first, last):
+            if free[tunnel] and holding[tunnel] <= holding[spare] * (1 + _TIE):
+                shares[tunnel] = min(installed[tunnel], left)
+                left -= shares[tunnel]
+        shares[spare] += left
     return shares
-
-
-@njit(cache=True, nogil=True)
-def _fill_free(
-    first: int,
-    last: int,
-    best: int,
-    left: float,
-    free: Bools,
-    installed: Floats,
-    holding: Floats,
-    out: Floats,
-) -> None:
-    """Put what is left on the cheapest free tunnels, as far as possible where it already is."""
-    for tunnel in range(first, last):
-        if free[tunnel] and holding[tunnel] <= holding[best] * (1 + _TIE):
-            out[tunnel] = min(installed[tunnel], left)
-            left -= out[tunnel]
-    out[best] += left

@@ -26,7 +26,7 @@ log = logging.getLogger("steadywan")
 Algorithms = str | Iterable[str | Scheme] | Mapping[str, str | Scheme]
 
 # The size, in slots times links of tunnels, at which each takes a few minutes.
-_LARGEST_UNASKED = {"min-mlu": 4e7, "static": 2e7, "opt": 2e7}
+_LARGEST_UNASKED = {"min-mlu": 4e7, "static": 2e7, "opt": 1e7}
 
 
 def compare(

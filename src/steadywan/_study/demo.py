@@ -13,7 +13,7 @@ log = logging.getLogger("steadywan")
 
 _NETWORK, _CAPACITY = "sndlib/geant", 10_000
 _SLOT_SECONDS, _HISTORY, _SLOTS = 1800, 48, 48
-_SEED, _LOAD = 0, 0.9
+_SEED, _LOAD = 1, 0.9
 
 
 def run_demo() -> Comparison:
