@@ -8,7 +8,7 @@ from steadywan._model.arrays import Ints
 from steadywan._state.plan import Installed, Plan
 from steadywan._state.setup import Setup
 from steadywan._switches.pipeline import ingress_rules, network_rules
-from steadywan._switches.rules import Change, NetworkRules, difference, with_tunnels_of
+from steadywan._switches.rules import Change, NetworkRules, difference, steers, with_tunnels_of
 from steadywan._update.table import bucket_counts
 
 
@@ -21,34 +21,36 @@ class Phase:
     changes: dict[str, list[Change]]  # from the phase before, for the switches that have any
 
 
-def phases(plan: Plan, *, whole: bool = True) -> list[Phase]:
+def phases(plan: Plan, *, whole: bool = True, again: bool = False) -> list[Phase]:
     """Always install, each of `plan.stages`, and remove; the first and the last may have no changes.
 
     With `whole=False` the changes are the same and come sooner, but `rules` leaves out unchanged flows.
+    A plan of `extend` that moves no share may still have one stage, for the ingress rules of a new inventory.
+    With `again`, the changes lose no packet on switches that already have some or all of the plan.
     """
-    setup, earlier, tunnels = plan.setup, plan.earlier, plan.tunnels
-    used = tunnels.key[plan.shares > 0]
     # A spare tunnel may be only half there, so one that is needed again is installed again.
-    before = Installed(plan.before.table, np.setdiff1d(plan.before.spare, used))
-    flows = np.arange(tunnels.flow_count)
-    same_switches = earlier is not None and earlier.inventory == setup.inventory
-    if same_switches and len(before.table) == len(flows) and not whole:
-        touched = (plan.shares != plan.shares_before) | np.isin(tunnels.key, plan.before.spare)
-        flows = np.unique(tunnels.flow[touched])
-    old = installed_rules(earlier, before, flows[flows < len(before.table)]) if earlier else {}
-    new = installed_rules(setup, Installed(plan.table, used[:0]), flows)
+    spare = np.setdiff1d(plan.before.spare, plan.tunnels.key[plan.shares > 0])
+    old, new = _ends(plan, spare, whole)
+    return _between(old, _switched(plan), new, doubtful=again and len(plan.stages) > 1)
 
-    steps = [("install", {name: with_tunnels_of(old.get(name, {}), rules) for name, rules in new.items()})]
-    for stage in plan.stages:
-        switched = ingress_rules(setup.inventory, tunnels, stage.flows, stage.rows)
-        steps.append(("stage", {name: rules | switched[name] for name, rules in steps[-1][1].items()}))
-    steps.append(("remove", new))
-    found = []
-    for kind, rules in steps:
-        changes = {name: difference(old.get(name, {}), held) for name, held in rules.items()}
-        found.append(Phase(kind, rules, {name: listed for name, listed in changes.items() if listed}))
-        old = rules
-    return found
+
+def rollback(plan: Plan) -> list[Phase]:
+    """From wherever a plan's rollout came to, back through its stages to what was there before."""
+    old, new = _ends(plan, plan.before.spare[:0], whole=False)
+    held, stages = old, []
+    for switched in _switched(plan):
+        stages.append(
+            {
+                name: {key: held[name].get(key, rule) for key, rule in rules.items()}
+                for name, rules in switched.items()
+            }
+        )
+        held = {name: rules | switched[name] for name, rules in held.items()}
+    return _between(new, stages[::-1], old, doubtful=len(plan.stages) > 1)
+
+
+def from_empty(rules: NetworkRules) -> list[Phase]:
+    return _between({name: {} for name in rules}, [], rules, doubtful=False)
 
 
 def installed_rules(setup: Setup, installed: Installed, flows: Ints | None = None) -> NetworkRules:
@@ -57,3 +59,41 @@ def installed_rules(setup: Setup, installed: Installed, flows: Ints | None = Non
     present = (bucket_counts(tunnels, installed.table) > 0) | np.isin(tunnels.key, installed.spare)
     present &= np.isin(tunnels.flow, flows)
     return network_rules(setup.inventory, tunnels, installed.table, np.flatnonzero(present), flows)
+
+
+def _ends(plan: Plan, spare: Ints, whole: bool) -> tuple[NetworkRules, NetworkRules]:
+    setup, earlier, tunnels, table = plan.setup, plan.earlier, plan.tunnels, plan.before.table
+    flows = np.arange(tunnels.flow_count)
+    if earlier and earlier.inventory == setup.inventory and not whole:
+        touched = (plan.shares != plan.shares_before) | np.isin(tunnels.key, plan.before.spare)
+        flows = np.union1d(tunnels.flow[touched], flows[len(table) :])
+    old = installed_rules(earlier, Installed(table, spare), flows[flows < len(table)]) if earlier else {}
+    new = installed_rules(setup, Installed(plan.table, spare[:0]), flows)
+    return {name: old.get(name, {}) for name in new}, new
+
+
+def _switched(plan: Plan) -> list[NetworkRules]:
+    return [ingress_rules(plan.setup.inventory, plan.tunnels, each.flows, each.rows) for each in plan.stages]
+
+
+def _between(old: NetworkRules, stages: list[NetworkRules], new: NetworkRules, doubtful: bool) -> list[Phase]:
+    """If `doubtful`, tunnels that only `old` has may be gone, and are put back for the stages to use."""
+    steps = [("install", {name: with_tunnels_of(old[name], rules) for name, rules in new.items()})]
+    for switched in stages[:-1]:
+        steps.append(("stage", {name: rules | switched[name] for name, rules in steps[-1][1].items()}))
+    last = {name: rules | new[name] for name, rules in steps[-1][1].items()}
+    # A new inventory changes ingresses even where no share moves.
+    if stages or last != steps[-1][1]:
+        steps.append(("stage", last))
+    steps.append(("remove", new))
+    if doubtful:
+        old = {
+            name: {key: rule for key, rule in old[name].items() if key in new[name] or steers(rule)}
+            for name in old
+        }
+    found = []
+    for kind, rules in steps:
+        changes = {name: difference(old[name], held) for name, held in rules.items()}
+        found.append(Phase(kind, rules, {name: listed for name, listed in changes.items() if listed}))
+        old = rules
+    return found

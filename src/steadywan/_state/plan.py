@@ -1,5 +1,6 @@
 """One decision, and the way to it from what was installed."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -67,6 +68,14 @@ class Plan:
     @cached_property
     def shares(self) -> Floats:
         return bucket_counts(self.tunnels, self.table) / self.setup.buckets
+
+    def splits(self) -> Iterator[Floats]:
+        """The shares before the first stage, and after each."""
+        table = self.before.grown(self.tunnels.flow_count).copy()
+        yield self.shares_before
+        for stage in self.stages:
+            table[stage.flows] = stage.rows
+            yield bucket_counts(self.tunnels, table) / self.setup.buckets
 
     def link_load(self, shares: Floats) -> Floats:
         return self.tunnels.link_load(self.demand[self.tunnels.flow] * shares)

@@ -7,7 +7,7 @@
             ...                                        # bring each switch to phase.rules[name], and wait
             state.record(index)                        # or record(index, those_that_did), and stop
 
-Flow f runs from node `tunnels.source[f]` to `tunnels.target[f]`. Calls may come from any one thread at a time.
+Flow f runs from node `tunnels.source[f]` to `tunnels.target[f]`. Use one thread at a time.
 """
 
 from collections.abc import Collection, Iterator

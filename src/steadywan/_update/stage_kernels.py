@@ -56,7 +56,7 @@ def add_loads(amounts: Ints, rate: Floats, start: Ints, rows: Ints, excess: Floa
 def sweep(
     moves: Ints, amounts: Ints, rate: Floats, start: Ints, rows: Ints, weight: Floats, excess: Floats
 ) -> None:
-    """Lower Σ weight · max(excess, 0)², shifting each move's buckets from its dearest stage to its cheapest."""
+    """Lower Σ weight · max(excess, 0)², shifting buckets from each move's dearest stage to its cheapest."""
     stages = amounts.shape[1]
     slope = np.zeros((2, stages))
     for move in moves:

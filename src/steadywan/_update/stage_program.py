@@ -12,7 +12,7 @@ _Terms = list[tuple[int, float]]
 
 
 class Program:
-    """Column 0 is the overload. The others are counts of tunnels after each stage, and maxima of two loads."""
+    """Column 0 is the overload. The others are tunnels' counts after each stage, and maxima of loads."""
 
     def __init__(self, transition: Transition, tight: Ints) -> None:
         self._transition, self._tight = transition, tight

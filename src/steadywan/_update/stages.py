@@ -32,7 +32,7 @@ def plan_stages(
 ) -> tuple[list[Stage], float]:
     """The stages from a bucket table to the counts `after`, where a bucket of flow f carries `rate[f]`.
 
-    With them comes the most that a link may pass its bound by, as a share of its capacity: 0 if they are safe.
+    With them comes the most that a link may pass its bound by, as a share of its capacity.
     """
     tunnels = topology.tunnels
     transition = Transition(topology, rate, bucket_counts(tunnels, table), after)

@@ -1,0 +1,27 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from steadywan._cli.settings_flags import JsonFlag
+from steadywan._cli.state_flags import DryRunFlag, InventoryOption, PlanFolder, StateArgument
+
+
+def extend(
+    state: StateArgument,
+    network: Annotated[
+        str | None,
+        typer.Argument(metavar="[NETWORK]", help="The whole network, with its new nodes and links."),
+    ] = None,
+    inventory: InventoryOption = None,
+    tunnels: Annotated[Path | None, typer.Option(metavar="FILE", help="A CSV of tunnels to add.")] = None,
+    out: PlanFolder = None,
+    dry_run: DryRunFlag = False,
+    as_json: JsonFlag = False,
+) -> None:
+    """Give a state a grown network, a new inventory or more tunnels, keeping its history."""
+    from steadywan._state.operate import extend
+    from steadywan._state.views import plan_text
+
+    plan = extend(state, network, inventory=inventory, tunnels=tunnels, out=out, dry_run=dry_run)
+    print(plan_text(plan, as_json))

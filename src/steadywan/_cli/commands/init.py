@@ -1,0 +1,48 @@
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from steadywan._base.settings import SCHEMES, TRACE
+from steadywan._cli.settings_flags import JsonFlag, NetworkArgument, with_settings
+from steadywan._cli.state_flags import InventoryOption, MaxStagesOption, PlanFolder, StateArgument
+
+
+@with_settings(without=("slots", "fail_random", "forecast_error"))
+def init(
+    state: StateArgument,
+    network: NetworkArgument,
+    history: Annotated[
+        str | None, typer.Option(metavar="TRAFFIC", help="Past traffic to learn from.")
+    ] = None,
+    inventory: InventoryOption = None,
+    template: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Only write an inventory to fill in, and make no state."),
+    ] = None,
+    algorithm: Annotated[
+        str, typer.Option("--algorithm", "--algorithms", metavar="NAME", help="The scheme that decides.")
+    ] = "steady",
+    max_stages: MaxStagesOption = None,
+    out: PlanFolder = None,
+    as_json: JsonFlag = False,
+    start: Annotated[
+        int | None,
+        typer.Option(help="Take only the slots before this one as history.", rich_help_panel=TRACE),
+    ] = None,
+    buckets: Annotated[
+        int, typer.Option(help="Equal buckets a flow: a power of two, at most 256.", rich_help_panel=SCHEMES)
+    ] = 64,
+    **settings: Any,
+) -> None:
+    """Make the state file of a network, and plan its first splits."""
+    from steadywan._state.create import create_state, write_template
+    from steadywan._state.views import plan_text
+
+    if template is not None:
+        write_template(template, network, **settings)
+        typer.echo(f"Wrote {template}. Fill it in, then run init with --inventory {template}.", err=True)
+        return
+    chosen = {"history": history, "inventory": inventory, "algorithm": algorithm, "max_stages": max_stages}
+    plan = create_state(state, network, out=out, start=start, buckets=buckets, **chosen, **settings)
+    print(plan_text(plan, as_json))

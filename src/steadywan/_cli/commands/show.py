@@ -1,0 +1,23 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from steadywan._cli.settings_flags import JsonFlag
+from steadywan._cli.state_flags import StateArgument
+
+
+def show(
+    state: StateArgument,
+    view: Annotated[
+        str, typer.Argument(metavar="[VIEW]", help="splits, rules, plans, or a plan's number.")
+    ] = "splits",
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Write the rule files of all rules, or of that plan.")
+    ] = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """Print a state's installed splits, its full rule set, or past plans."""
+    from steadywan._state.views import show
+
+    print(show(state, view, out, as_json))

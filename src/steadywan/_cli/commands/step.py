@@ -1,0 +1,29 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from steadywan._cli.settings_flags import JsonFlag
+from steadywan._cli.state_flags import DryRunFlag, MaxStagesOption, PlanFolder, StateArgument
+
+
+def step(
+    state: StateArgument,
+    matrix: Annotated[
+        str | None,
+        typer.Argument(metavar="[MATRIX]", help="The slot just measured. Without it, --events reroutes now."),
+    ] = None,
+    events: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="CSV of capacity changes and failures.")
+    ] = None,
+    max_stages: MaxStagesOption = None,
+    out: PlanFolder = None,
+    dry_run: DryRunFlag = False,
+    as_json: JsonFlag = False,
+) -> None:
+    """Take the slot just measured, and plan a safe change for the next."""
+    from steadywan._state.operate import step
+    from steadywan._state.views import plan_text
+
+    plan = step(state, matrix, events=events, max_stages=max_stages, out=out, dry_run=dry_run)
+    print(plan_text(plan, as_json))

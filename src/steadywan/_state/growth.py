@@ -1,0 +1,143 @@
+"""Adding flows, tunnels, links and nodes, so that all that exists keeps its number."""
+
+import logging
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from steadywan._base.errors import InputError
+from steadywan._base.settings import Settings
+from steadywan._files.node_lookup import name_order
+from steadywan._files.tunnels_file import read_tunnels
+from steadywan._model.arrays import Bools, Floats, Ints
+from steadywan._model.network import Network
+from steadywan._model.traffic import Traffic
+from steadywan._model.tunnels import Tunnels
+from steadywan._state.setup import Setup
+from steadywan._switches.inventory import Inventory
+from steadywan._tunnels.catalogue import KINDS, make_tunnels
+
+log = logging.getLogger("steadywan")
+
+Ends = tuple[Ints, Ints]
+
+
+def lists_tunnels(settings: Settings) -> bool:
+    """Whether `--tunnels` names a file rather than a kind."""
+    return settings.tunnels.lower().replace("ä", "ae") not in KINDS
+
+
+def pairs_of(network: Network, source: Ints, target: Ints) -> Bools:
+    """Nodes × nodes, true for these pairs."""
+    marked = np.zeros((len(network.nodes),) * 2, np.bool_)
+    marked[source, target] = True
+    return marked
+
+
+def addressed_pairs(network: Network, inventory: Inventory) -> Bools:
+    """The pairs of switches that both have prefixes, and so can send each other packets."""
+    has = np.array([bool(inventory.switches[name].prefixes) for name in network.nodes])
+    return has[:, None] & has
+
+
+def listed_pairs(network: Network, settings: Settings) -> Bools:
+    """The pairs that the tunnels file has a tunnel for."""
+    source, target = np.nonzero(~np.eye(len(network.nodes), dtype=bool))
+    tunnels, _ = read_tunnels(settings.tunnels, network, source, target, settings)
+    return pairs_of(network, source[tunnels.flow], target[tunnels.flow])
+
+
+def with_pairs(network: Network, flows: Ends, wanted: Bools) -> Ends:
+    """`flows`, and after them the other wanted pairs, in the order that a trace would have them."""
+    source, target = np.nonzero(wanted & ~pairs_of(network, *flows) & ~np.eye(len(wanted), dtype=bool))
+    order = name_order(network.nodes, source, target)
+    return np.concatenate((flows[0], source[order])), np.concatenate((flows[1], target[order]))
+
+
+def demand_of(traffic: Traffic, tunnels: Tunnels) -> Floats:
+    """The traffic in the order of our flows. An unlisted flow has none, in a slot that was measured."""
+    size = len(traffic.nodes)
+    number = np.full(size * size, -1)
+    number[tunnels.source * size + tunnels.target] = np.arange(tunnels.flow_count)
+    flows = number[traffic.source * size + traffic.target]
+    demand = np.zeros((traffic.slot_count, tunnels.flow_count))
+    demand[np.isnan(traffic.demand).all(axis=1)] = np.nan
+    demand[:, flows[flows >= 0]] = traffic.demand[:, flows >= 0]
+    return demand
+
+
+def with_flows(setup: Setup, wanted: Bools) -> Setup:
+    """A setup that has all the wanted pairs. A tunnels file is not read again: a new flow gets one path."""
+    old = setup.tunnels
+    source, target = with_pairs(old.network, (old.source, old.target), wanted)
+    if len(source) == old.flow_count:
+        return setup
+    settings = (
+        replace(setup.settings, tunnels="ksp", k=1) if lists_tunnels(setup.settings) else setup.settings
+    )
+    new = slice(old.flow_count, None)
+    fresh, _ = make_tunnels(old.network, source[new], target[new], settings)
+    log.warning(f"Added {fresh.flow_count:,} flow{'s' * (fresh.flow_count > 1)}, first {fresh.flow_name(0)}.")
+    return replace(setup, tunnels=with_paths(widened(old, source, target), fresh, old.flow_count))
+
+
+def widened(tunnels: Tunnels, source: Ints, target: Ints) -> Tunnels:
+    """`tunnels` for a longer list of flows, of which the new ones have none yet."""
+    flow_start = np.pad(tunnels.flow_start, (0, len(source) - tunnels.flow_count), "edge")
+    return replace(tunnels, source=source, target=target, flow_start=flow_start)
+
+
+def with_paths(old: Tunnels, fresh: Tunnels, first_flow: int = 0) -> Tunnels:
+    """`old`, and those paths of `fresh` that it lacks. Flow 0 of `fresh` is `first_flow` of `old`."""
+    known = {old.path_links(at).tobytes() for at in range(old.flow_start[first_flow], len(old))}
+    new = [at for at in range(len(fresh)) if fresh.path_links(at).tobytes() not in known]
+    if not new:
+        return old
+    flows, paths = (fresh.flow[new] + first_flow).tolist(), [fresh.path_links(at).tolist() for at in new]
+    grown = old.extended(flows, paths)
+    if not fresh.names:
+        return grown
+    names = dict.fromkeys(map(old.key_name, range(len(old))))
+    for name in map(fresh.key_name, fresh.key[new].tolist()):
+        while name in names:
+            name += "+"
+        names[name] = None
+    return replace(grown, names=tuple(names))
+
+
+def joined(old: Network, new: Network) -> Network:
+    """`new`, with the nodes and links of `old` first. Links that it lacks stay, with no capacity."""
+    if lost := [name for name in old.nodes if name not in new.node_index]:
+        raise InputError(
+            f"{new.name} lacks node {lost[0]!r}. Give the whole network, not only what is new. "
+            "To retire a node, keep it and give its links a capacity of 0."
+        )
+    nodes = tuple(dict.fromkeys(old.nodes + new.nodes))
+    origin = np.array([new.node_index[name] for name in nodes])
+    renumbered = np.argsort(origin)
+    ends = zip(renumbered[new.source].tolist(), renumbered[new.target].tolist(), strict=True)
+    rows = dict.fromkeys(old.link_index, -1) | {pair: link for link, pair in enumerate(ends)}
+    row = np.array(list(rows.values()))
+    if len(gone := np.flatnonzero((row[: old.link_count] < 0) & (old.capacity > 0))):
+        log.warning(
+            f"{new.name} lacks {len(gone):,} links, such as {old.link_name(gone[0])}: they count as down."
+        )
+
+    def per_link(values: Floats | None, earlier: Floats | None) -> Any:
+        kept = np.full(len(row), np.nan)
+        kept[: old.link_count] = np.nan if earlier is None else earlier
+        return None if values is None else np.where(row >= 0, values[row], kept)
+
+    source, target = np.array(list(rows)).T.copy()
+    return Network(
+        name=new.name,
+        nodes=nodes,
+        source=source,
+        target=target,
+        capacity=per_link(new.capacity, np.zeros(old.link_count)),
+        weight=per_link(new.weight, old.weight),
+        km=per_link(new.km, old.km),
+        coordinates=None if new.coordinates is None else new.coordinates[origin],
+        aliases={alias: int(renumbered[node]) for alias, node in new.aliases.items()},
+    )

@@ -1,0 +1,140 @@
+"""Matrices and link events, placed on the time line of a state."""
+
+import logging
+import os
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from steadywan._base.errors import InputError
+from steadywan._base.settings import Settings
+from steadywan._files.changes_file import read_slot
+from steadywan._files.document import read_document
+from steadywan._files.events_file import read_events
+from steadywan._files.plausibility import unit_warning
+from steadywan._files.table import find_table, having
+from steadywan._files.traces.timeline import LONGEST_FILL
+from steadywan._files.traffic import load_traffic
+from steadywan._model.arrays import Floats
+from steadywan._model.network import Network
+from steadywan._model.traffic import Traffic
+from steadywan._state.plan import Plan
+from steadywan._state.setup import Setup
+
+log = logging.getLogger("steadywan")
+
+_SLOT = "slot "
+_FILL_CELLS = 8_000_000
+
+
+@dataclass(frozen=True)
+class Measurement:
+    """Slots as they were read. They are labelled by time, by number, or not at all."""
+
+    traffic: Traffic
+    first_slot: int | None
+
+    @classmethod
+    def read(cls, source: Any, network: Network, settings: Settings) -> "Measurement":
+        traffic = load_traffic(source, network, settings, keep_missing=True)
+        if np.isnan(traffic.demand).all():
+            raise InputError(f"{traffic.name} has no rates: every cell is empty. Give a measured matrix.")
+        for note in traffic.notes:
+            log.warning(note)
+        return cls(traffic, _first_slot(source, settings) if traffic.times is None else None)
+
+    def label(self, row: int) -> str | None:
+        if self.traffic.times is not None:
+            return str(self.traffic.times[row])
+        return None if self.first_slot is None else f"{_SLOT}{self.first_slot + row}"
+
+    @property
+    def last_label(self) -> str | None:
+        return self.label(self.traffic.slot_count - 1)
+
+    def first_rows(self, count: int) -> "Measurement":
+        times = None if self.traffic.times is None else self.traffic.times[:count]
+        return replace(self, traffic=replace(self.traffic, demand=self.traffic.demand[:count], times=times))
+
+    def scaled(self, network: Network, scale: float) -> Traffic:
+        traffic = replace(self.traffic, demand=self.traffic.demand * scale)
+        if warning := unit_warning(network, traffic):
+            log.warning(warning)
+        return traffic
+
+    def news(self, latest: Plan) -> tuple[Traffic, float | None]:
+        """The scaled slots since the latest plan's, a row of NaN for each one missed, and a slot's length."""
+        setup, name = latest.setup, self.traffic.name
+        traffic, seconds = self.scaled(setup.network, setup.settings.scale), setup.slot_seconds
+        seconds = seconds or traffic.slot_seconds
+        ahead = self._distances(latest.time)
+        if ahead is None:
+            return traffic, seconds
+        if ahead[-1] < 0:
+            raise InputError(
+                f"{name} is of {self.last_label}, but the state has already seen {latest.time}. "
+                "Give a later matrix, or take plans back with undo."
+            )
+        demand, missed = traffic.demand[ahead > 0], 0
+        if len(demand):
+            distance = float(ahead[ahead > 0][0])
+            if traffic.times is not None:
+                seconds = seconds or _slot_length(distance)
+                distance /= seconds
+            missed = max(round(distance) - 1, 0)
+        if missed:
+            log.warning(f"{name}: {missed:,} slot{'s' * (missed > 1)} after {latest.time} went unmeasured.")
+        if missed > min(LONGEST_FILL, _FILL_CELLS // traffic.flow_count):
+            missed = 0
+        gap = np.full((missed, traffic.flow_count), np.nan)
+        return replace(traffic, demand=np.vstack((gap, demand)), times=None), seconds
+
+    def _distances(self, label: str | None) -> Floats | None:
+        """How far each row is past a label, in seconds or in slots; None if they cannot be compared."""
+        if label and label.startswith(_SLOT) and self.first_slot is not None:
+            return np.arange(self.traffic.slot_count) + float(
+                self.first_slot - int(label.removeprefix(_SLOT))
+            )
+        if label and not label.startswith(_SLOT) and self.traffic.times is not None:
+            return (self.traffic.times - np.datetime64(label)) / np.timedelta64(1, "s")
+        return None
+
+
+def with_events(capacity: Floats, path: str | Path, setup: Setup, label: str | None, observed: int) -> Floats:
+    """`capacity` after those of a file's events that come before the end of the slot after `label`."""
+    network, settings = setup.network, setup.settings
+    events = read_events(path, network, settings)
+    for note in events.notes:
+        log.warning(note)
+    coming = int(label.removeprefix(_SLOT)) + 1 if label and label.startswith(_SLOT) else observed
+    count, times = coming + 1, None
+    if label and not label.startswith(_SLOT) and setup.slot_seconds:
+        # Each slot is stamped with its last second, so that a failure within the coming one counts for it.
+        ends = (np.arange(count) - coming + 2) * round(setup.slot_seconds) - 1
+        times = np.datetime64(label) + ends.astype("timedelta64[s]")
+    none = np.zeros(0, np.int64)
+    line = Traffic(nodes=network.nodes, source=none, target=none, demand=np.zeros((count, 0)), times=times)
+    # The file has been read without fault, so a refusal means that it has no times like ours: all are now.
+    with suppress(InputError):
+        events = read_events(path, network, settings, line) if os.path.isfile(path) else events
+    if (events.slot > coming).any():
+        log.warning(f"{Path(path).name}: some events come after this slot. Give the file again at each step.")
+    return next(events.timeline(capacity, coming, count))[1]
+
+
+def _first_slot(source: Any, settings: Settings) -> int | None:
+    """The least number in a table's column `slot`, which the traffic itself does not keep."""
+    if isinstance(source, str | os.PathLike) and os.path.isfile(source):
+        with suppress(InputError):
+            table = find_table(read_document(source, settings), having("slot"))
+            return min(map(read_slot, table), default=None) if table else None
+    return None
+
+
+def _slot_length(seconds: float) -> float:
+    """A poller's two stamps are seldom exactly a slot apart."""
+    minutes = round(seconds / 60)
+    return 60.0 * minutes if abs(seconds - 60 * minutes) <= 0.05 * seconds else seconds

@@ -1,0 +1,125 @@
+"""What the commands do to a state. Each takes its plan to be applied."""
+
+import logging
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from steadywan._base.errors import InputError
+from steadywan._state import growth
+from steadywan._state.create import checked_inventory, read_network
+from steadywan._state.deciding import Decision, decide
+from steadywan._state.measurement import Measurement, with_events
+from steadywan._state.output import plan_files, publishing, rule_files
+from steadywan._state.phases import rollback
+from steadywan._state.plan import Plan
+from steadywan._state.state import State, open_state
+from steadywan._switches.inventory import template
+from steadywan._tunnels.catalogue import make_tunnels
+
+log = logging.getLogger("steadywan")
+
+
+def step(
+    path: Path,
+    matrix: Any = None,
+    *,
+    events: str | Path | None = None,
+    max_stages: int | None = None,
+    out: Path | None = None,
+    dry_run: bool = False,
+) -> Plan:
+    """Take the slots just measured and any link events, and plan the next slot."""
+    if matrix is None and events is None:
+        raise InputError("Give the matrix of the slot just measured, or --events to reroute without one.")
+    with open_state(path, read_only=dry_run) as state:
+        latest, setup, label = state.plan, state.setup, state.plan.time
+        measured = np.zeros((0, setup.tunnels.flow_count))
+        if matrix is not None:
+            measurement = Measurement.read(matrix, setup.network, setup.settings)
+            traffic, seconds = measurement.news(latest)
+            if traffic.slot_count:
+                busy = (traffic.demand > 0).any(axis=0)
+                wanted = growth.pairs_of(setup.network, traffic.source[busy], traffic.target[busy])
+                setup = growth.with_flows(setup, wanted)
+                setup = setup if seconds == setup.slot_seconds else replace(setup, slot_seconds=seconds)
+                measured, label = growth.demand_of(traffic, setup.tunnels), measurement.last_label
+        capacity = state.capacity
+        if events is not None:
+            capacity = with_events(capacity, events, setup, label, latest.observed + len(measured))
+        if not len(measured) and np.array_equal(capacity, state.capacity):
+            reason = "No link changed" if matrix is None else f"The state has already seen {label}"
+            log.warning(f"{reason}, so it stays as it is. This is plan {latest.number} again.")
+            with publishing(out, lambda: plan_files(latest, again=True)):
+                return latest
+        kind = "step" if len(measured) else "reroute"
+        return _finish(
+            state, decide(state.past(), kind, setup, measured, capacity, label, max_stages), out, dry_run
+        )
+
+
+def extend(
+    path: Path,
+    network: Any = None,
+    *,
+    inventory: Path | None = None,
+    tunnels: Path | None = None,
+    out: Path | None = None,
+    dry_run: bool = False,
+) -> Plan:
+    """Take a grown network, a new inventory or more tunnels, keep the history, and plan this slot again."""
+    if network is None and inventory is None and tunnels is None:
+        raise InputError("Give the grown network, --inventory or --tunnels.")
+    with open_state(path, read_only=dry_run) as state:
+        setup, old = state.setup, state.network
+        grown = old if network is None else growth.joined(old, read_network(network, setup.settings))
+        if templated := setup.templated and inventory is None:
+            switches, is_new = template(grown, setup.inventory), np.arange(len(grown.nodes)) >= len(old.nodes)
+            wanted = is_new[:, None] | is_new
+        else:
+            switches = checked_inventory(inventory or setup.inventory, grown)
+            wanted = growth.addressed_pairs(grown, switches)
+
+        settings = (
+            setup.settings if tunnels is None else replace(setup.settings, tunnels=str(tunnels.absolute()))
+        )
+        if tunnels is not None:
+            wanted |= growth.listed_pairs(grown, settings)
+        paths = replace(setup.tunnels, network=grown)
+        if tunnels is not None or (network is not None and not growth.lists_tunnels(settings)):
+            flows = growth.with_pairs(grown, (paths.source, paths.target), wanted)
+            paths = growth.with_paths(growth.widened(paths, *flows), make_tunnels(grown, *flows, settings)[0])
+        elif network is not None:
+            log.warning("The tunnels came from a file. To use new links for old flows, add --tunnels FILE.")
+        setup = growth.with_flows(
+            replace(setup, tunnels=paths, inventory=switches, templated=templated), wanted
+        )
+        if not templated and (shortage := switches.label_shortage(len(setup.tunnels))):
+            raise InputError(shortage)
+
+        # What an event has done to a link stays in force.
+        capacity = grown.capacity.copy()
+        altered = np.flatnonzero((state.capacity != old.capacity) & (capacity[: old.link_count] > 0))
+        capacity[altered] = state.capacity[altered]
+        nothing = np.zeros((0, setup.tunnels.flow_count))
+        return _finish(
+            state, decide(state.past(), "extend", setup, nothing, capacity, state.plan.time), out, dry_run
+        )
+
+
+def undo(path: Path, out: Path | None = None) -> Plan:
+    """Take the latest plan back, and return it. `out` gets the rules that take it off the switches."""
+    with (
+        open_state(path) as state,
+        publishing(out, lambda: rule_files(state.setup, lambda: rollback(state.plan))),
+    ):
+        return state.undo()
+
+
+def _finish(state: State, decision: Decision, out: Path | None, dry_run: bool) -> Plan:
+    with publishing(out, lambda: plan_files(decision.plan)):
+        if not dry_run:
+            state.commit(decision, applied=True)
+    return decision.plan
