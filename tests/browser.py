@@ -26,7 +26,8 @@ class Browser:
         self._address = address
 
     def call(self, path, body=None, method="POST"):
-        request = Request(self._address + path, json.dumps(body or {}).encode(), method=method)
+        sent = json.dumps(body or {}).encode() if method == "POST" else None
+        request = Request(self._address + path, sent, method=method)
         with build_opener(ProxyHandler({})).open(request, timeout=120) as response:
             return json.load(response)["value"]
 

@@ -6,7 +6,7 @@ from steadywan._report.answer import find_answer
 def figures(**schemes):
     opt = schemes.get("opt", (0,))[0]
     return {
-        name: {"total": total, "peak_utilization": peak, "unserved": 0}
+        name: {"total": total, "peak_utilization": peak, "unserved": 0, "overloaded_slots": int(peak > 1)}
         | ({"ratio_to_opt": total / opt} if opt else {})
         for name, (total, peak) in schemes.items()
     }
@@ -19,8 +19,13 @@ def test_the_winner_is_an_online_scheme_held_against_sol():
         answer.headline
         == "steady costs least: 45.0% less than sol, at a peak utilisation of 98.0% against 110.0%."
     )
-    assert "10.0% above opt" in answer.detail
-    assert "greedy, 10.0% dearer (peak 105.0%)" in answer.detail
+    assert "10.0% above opt" in answer.details[0]
+    assert "greedy, 10.0% dearer (peak 105.0%)" in answer.details[1]
+
+
+def test_where_the_winner_overloads_the_cheapest_scheme_that_does_not_is_named():
+    answer = find_answer(figures(steady=(100, 1.02), careful=(120, 0.9), idle=(150, 0.5), sol=(200, 1.1)))
+    assert answer.details == ["The cheapest that overloads no link is careful, 20.0% dearer (peak 90.0%)."]
 
 
 @pytest.mark.parametrize(

@@ -34,10 +34,12 @@ def network_of(graph):
     return Network(nodes=tuple(map(str, graph)), source=source, target=target, capacity=np.ones(len(source)))
 
 
-def test_a_grid_without_coordinates_is_laid_out_as_a_grid():
-    places, unplaced = node_places(network_of(nx.grid_2d_graph(5, 5)), 500, 500)
-    assert unplaced == 25
-    assert np.corrcoef(pdist(places), pdist(list(nx.grid_2d_graph(5, 5))))[0, 1] > 0.97
+@pytest.mark.parametrize("side", [5, 54])
+def test_a_grid_without_coordinates_is_laid_out_as_a_grid(side):
+    grid = nx.grid_2d_graph(side, side)
+    places, unplaced = node_places(network_of(grid), 500, 500)
+    assert unplaced == side**2
+    assert np.corrcoef(pdist(places), pdist(list(grid)))[0, 1] > 0.95
 
 
 def test_coordinates_keep_north_up_and_a_node_without_any_joins_its_neighbours():

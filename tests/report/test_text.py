@@ -31,9 +31,14 @@ def test_the_text_labels_synthetic_traffic_and_gives_errors_bounds_and_the_answe
     text, summary = " ".join(str(comparison).split()), comparison.summary()
     assert "synthetic traffic" in text
     assert f"ahead: {summary['forecast_error'][0]:.1%}, {summary['forecast_error'][1]:.1%}" in text
-    assert "Theorem 2" in text
+    assert f"tau={summary['bounds']['constants']['tau']:.4g}" in text
+    assert f"Theorem 2: regret {summary['bounds']['checks'][0]['observed']:,.0f}" in text
     assert "costs least" in str(comparison).split("\n\n")[-1]
     assert "synthetic" not in str(small_comparison("shortest"))
+
+
+def test_hindsight_does_not_win_under_another_name():
+    assert "\nplain costs " in str(small_comparison({"ideal": "opt", "plain": "shortest"}))
 
 
 def test_a_long_name_wraps(monkeypatch):

@@ -51,6 +51,11 @@ def test_every_claim_can_hold_and_can_fail():
         assert {verdict(claim.findings(Runs.of(rows))) for claim in CLAIMS} == {expected}
 
 
+def test_a_saving_bought_with_overload_is_called_so():
+    rows = made_up(0.9, {"opt": 100, "sol": 135, "ra": 90, "rhc": 90, "afhc": 90}, 2.1, 0, 0)
+    assert verdict(CLAIMS[0].findings(Runs.of(rows))) == "holds; links overload by more than 6% at 0.9"
+
+
 def test_the_findings_follow_from_the_table(cli, tmp_path, monkeypatch):
     monkeypatch.setattr(reproduce, "QUICK", reproduce.Form(4, [2, 4], [0.9], [1]))
     network = random_network(2, 5)

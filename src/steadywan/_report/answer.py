@@ -18,9 +18,10 @@ _TIE = 5e-4
 @dataclass(frozen=True)
 class Answer:
     ranking: list[str]  # cheapest first, and those with hindsight last
+    with_hindsight: list[str]
     baseline: str | None
     headline: str
-    detail: str
+    details: list[str]
 
     @property
     def best(self) -> str:
@@ -35,13 +36,15 @@ class Answer:
     @property
     def pens(self) -> dict[str, Pen]:
         """In order of rank, with the plainest pens for the featured schemes."""
-        chosen = pens(dict.fromkeys((*self.featured, *self.ranking)))
+        chosen = pens((*self.featured, *self.ranking))
         return {name: chosen[name] for name in self.ranking}
 
 
 def find_answer(figures: Figures) -> Answer:
-    ranking = sorted(figures, key=lambda name: (name in HINDSIGHT, figures[name]["total"]))
-    rivals = [name for name in ranking if name not in HINDSIGHT] or ranking
+    # Only a scheme with hindsight has a lower bound, which tells it under any name that a user gave it.
+    seers = [name for name in figures if name in HINDSIGHT or "lower_bound" in figures[name]]
+    ranking = sorted(figures, key=lambda name: (name in seers, figures[name]["total"]))
+    rivals = [name for name in ranking if name not in seers] or ranking
     best, least = ranking[0], figures[ranking[0]]["total"]
     tied = [name for name in rivals if math.isclose(figures[name]["total"], least, rel_tol=_TIE)]
     dearer = rivals[len(tied) :]
@@ -68,9 +71,15 @@ def find_answer(figures: Figures) -> Answer:
         excess = figures[best]["ratio_to_opt"] - 1
         distance = "level with" if abs(excess) < _TIE else f"{percent(excess)} above"
         details.append(f"That is {distance} opt, the optimum in hindsight (peak {peak('opt')}).")
-    if dearer and dearer[0] != baseline and least > 0:
+    safe = [name for name in rivals if not figures[name]["overloaded_slots"]]
+    if dearer and dearer[0] not in (baseline, *safe[:1]) and least > 0:
         more = percent(figures[dearer[0]]["total"] / least - 1)
         details.append(f"Next comes {dearer[0]}, {more} dearer (peak {peak(dearer[0])}).")
+    if safe and safe[0] != best and least > 0:
+        more = percent(figures[safe[0]]["total"] / least - 1)
+        details.append(
+            f"The cheapest that overloads no link is {safe[0]}, {more} dearer (peak {peak(safe[0])})."
+        )
     if figures[best]["unserved"] > 0:
         details.append("Some demand had no live tunnel and went unserved.")
-    return Answer(ranking, baseline, headline, " ".join(details))
+    return Answer(ranking, seers, baseline, headline, details)

@@ -65,7 +65,7 @@ class Chart:
 def pens(names: Iterable[str]) -> dict[str, Pen]:
     """A pen for each scheme, the plainest for the first."""
     fixed = {"opt": Pen("#1b2430", "2 3"), "static": Pen("#7b8694", "6 3")}
-    others = [name for name in names if name not in fixed]
+    others = [name for name in dict.fromkeys(names) if name not in fixed]
     return fixed | {
         name: Pen(_COLOURS[index % len(_COLOURS)], _DASHES[index % len(_DASHES)])
         for index, name in enumerate(others)

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import shortest_path
 
-from steadywan._model.arrays import Bools, Floats
+from steadywan._model.arrays import Bools, Floats, Ints
 from steadywan._model.network import Network
 
 _PIVOTS = 40
@@ -18,13 +18,15 @@ def node_places(network: Network, width: float, height: float) -> tuple[Floats, 
     """Nodes × (x, y) in a box with y downwards, and how many were placed without coordinates."""
     count = len(network.nodes)
     given = np.full((count, 2), np.nan) if network.coordinates is None else network.coordinates
-    known = np.isfinite(given).all(axis=1)
+    known = np.asarray(np.isfinite(given).all(axis=1))
     if len(np.unique(given[known], axis=0)) < max(2, count / 4):
         known[:] = False
     places = np.zeros((count, 2))
     if known.any():
         places[known] = _evened(_outliers_drawn_in(_projected(given[known])))
-    if not known.all():
+    if not known.all() and count**2 > _PAIR_BUDGET / 4:
+        places, known = _scaled_from_pivots(network), np.zeros_like(known)
+    elif not known.all():
         places = _by_hop_distance(network, places, known)
     return _fitted(_parted(places), width, height), int((~known).sum())
 
@@ -67,16 +69,13 @@ def _evened(places: Floats) -> Floats:
 def _by_hop_distance(network: Network, places: Floats, known: Bools) -> Floats:
     """Stress majorisation: distances on the page follow hop counts, and known nodes stay where they are."""
     count = len(places)
-    ends = network.source.astype(np.int32), network.target.astype(np.int32)
-    graph = coo_array((np.ones(network.link_count), ends), shape=(count, count)).tocsr()
-    hops = shortest_path(graph, directed=False, unweighted=True)
-    hops[np.isinf(hops)] = hops[np.isfinite(hops)].max() + 1
+    hops = _hops(network, every=1)
     if known.any():
         spans = np.linalg.norm(places[known] - places[known][0], axis=1)
         places = places * hops[known][:, known][0].sum() / spans.sum()
         places[~known] = places[known][hops[~known][:, known].argmin(axis=1)]
     else:
-        places = _scaled_from_pivots(hops)
+        places = _scaled_from_pivots(network)
     places[~known] += 0.1 * _spiral(np.arange(count) % 16 + 1)[~known]
 
     free, wanted = np.flatnonzero(~known), hops[~known]
@@ -91,9 +90,19 @@ def _by_hop_distance(network: Network, places: Floats, known: Bools) -> Floats:
     return places
 
 
-def _scaled_from_pivots(hops: Floats) -> Floats:
+def _hops(network: Network, every: int) -> Floats:
+    """From each node to one in `every`. Parts that no link joins are set furthest apart."""
+    count = len(network.nodes)
+    ends = network.source.astype(np.int32), network.target.astype(np.int32)
+    graph = coo_array((np.ones(network.link_count), ends), shape=(count, count)).tocsr()
+    hops = shortest_path(graph, directed=False, unweighted=True, indices=np.arange(0, count, every)).T
+    return np.where(np.isinf(hops), hops[np.isfinite(hops)].max() + 1, hops)
+
+
+def _scaled_from_pivots(network: Network) -> Floats:
     """Classical scaling on the distances to a few nodes, with the longer side across."""
-    squares = hops[:, :: -(-len(hops) // _PIVOTS)] ** 2
+    hops = _hops(network, every=-(-len(network.nodes) // _PIVOTS))
+    squares = hops**2
     centred = squares - squares.mean(axis=0) - squares.mean(axis=1, keepdims=True) + squares.mean()
     vectors, values, _ = np.linalg.svd(centred, full_matrices=False)
     places = vectors[:, :2] * np.sqrt(values[:2])
@@ -111,7 +120,7 @@ def _parted(places: Floats) -> Floats:
     return places
 
 
-def _spiral(steps: Floats) -> Floats:
+def _spiral(steps: Ints) -> Floats:
     angle = _GOLDEN_ANGLE * steps
     return np.sqrt(steps)[:, None] * np.column_stack((np.cos(angle), np.sin(angle)))
 

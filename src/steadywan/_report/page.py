@@ -46,8 +46,8 @@ def as_html(results: Results) -> str:
         hottest=[_hottest_links(problem, results.outcomes[name]) for name in answer.ranking],
         moved=[_most_moved_flows(problem, results.outcomes[name]) for name in answer.ranking],
         forecast=_forecast_chart(problem, summary.get("forecast_error", [])),
-        bounds=bound_columns(results.bounds) if has_bounds else None,
-        constants=bound_constants(results.bounds) if has_bounds else None,
+        bounds=bound_columns(results.bounds["checks"]) if has_bounds else None,
+        constants=bound_constants(results.bounds["constants"]) if has_bounds else None,
         settings={
             flag(name): _shown(value) for name, value in summary["settings"].items() if value is not None
         },

@@ -42,7 +42,11 @@ def as_figure(results: Results) -> Any:
             dashes = (0, tuple(map(float, pen.dash.split()))) if pen.dash else "-"
             panel.plot(x, values, color=pen.colour, linestyle=dashes, linewidth=1.2)
         panel.set(title=title, ylabel=unit, xlabel="slot" if problem.traffic.times is None else "time")
-        panel.tick_params(axis="x", labelrotation=20)
+        panel.set_ylim(bottom=0)
+        if problem.traffic.times is None:
+            panel.locator_params(axis="x", integer=True)
+        else:
+            panel.tick_params(axis="x", labelrotation=20)
     names = [_literal(name) for name in answer.pens]
     figure.legend(over_time[0].lines, names, loc="outside lower center", ncols=min(len(names), 11))
     over_time[0].axhline(100, color=_PART_COLOURS[-1], linewidth=0.6)

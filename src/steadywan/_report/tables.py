@@ -53,16 +53,15 @@ def ranked_columns(figures: Figures, ranking: list[str]) -> dict[str, Column]:
     return {"scheme": Column("scheme", ranking, True), **scheme_columns([figures[name] for name in ranking])}
 
 
-def bound_columns(bounds: dict[str, Any]) -> list[Column]:
-    checks = bounds["checks"]
+def bound_columns(checks: list[dict[str, Any]]) -> list[Column]:
     return [
         *(Column(key, [check[key] for check in checks], True) for key in ("scheme", "claim")),
         *(Column(key, [_bound(check[key]) for check in checks]) for key in ("observed", "bound")),
     ]
 
 
-def bound_constants(bounds: dict[str, Any]) -> str:
-    return ", ".join(f"{name}={_bound(value)}" for name, value in bounds["constants"].items())
+def bound_constants(constants: dict[str, float | None]) -> str:
+    return ", ".join(f"{name}={_bound(value)}" for name, value in constants.items() if value is not None)
 
 
 def input_caption(problem: Problem) -> str:

@@ -3,13 +3,13 @@
 import shutil
 import textwrap
 from collections.abc import Sequence
+from typing import Any
 
 from steadywan._replay.results import Results
 from steadywan._report.answer import find_answer
 from steadywan._report.numbers import listed, percent
 from steadywan._report.summary import summarise
 from steadywan._report.tables import Column, bound_columns, bound_constants, input_caption, ranked_columns
-from steadywan._schemes.catalogue import HINDSIGHT
 
 _GAP = "  "
 _COSTS = ("total", "peak_utilization", "ratio_to_opt", "routing", "update", "overload")
@@ -26,7 +26,7 @@ def as_text(results: Results) -> str:
 
     traffic = "synthetic traffic" if problem.traffic.synthetic else problem.traffic.name
     remarks = []
-    if seers := [name for name in answer.ranking if name in HINDSIGHT]:
+    if seers := answer.with_hindsight:
         regret = " Regret is cost above static's." if "regret" in columns else ""
         remarks.append(f"In hindsight, so not for use on a network: {listed(seers)}.{regret}")
     if errors := [error for error in summary.get("forecast_error", ()) if error is not None][:_LEADS_SHOWN]:
@@ -37,15 +37,14 @@ def as_text(results: Results) -> str:
         return "\n".join(textwrap.fill(each, width, break_on_hyphens=False) for each in paragraphs if each)
 
     blocks = [
-        wrapped(f"{problem.network.name} with {traffic}: {input_caption(problem)}"),
+        wrapped(f"{problem.network.name} with {traffic}", input_caption(problem)),
         *_folded(names, peak, costs, width),
         *_folded(names, peak, list(columns.values()), width),
         wrapped(*remarks),
     ]
     if results.bounds.get("checks"):
-        blocks.append(wrapped(f"The paper's bounds, with {bound_constants(results.bounds)}:"))
-        blocks[-1] += "\n" + table(bound_columns(results.bounds), width)
-    blocks.append(wrapped(answer.headline, answer.detail))
+        blocks.append(_bounds(results.bounds, width))
+    blocks.append(wrapped(answer.headline, *answer.details))
     return "\n\n".join(filter(None, blocks))
 
 
@@ -68,6 +67,18 @@ def table(columns: Sequence[Column], width: int | None = None) -> str:
         for row in rows
         for line in range(max(map(len, row)))
     )
+
+
+def _bounds(bounds: dict[str, Any], width: int) -> str:
+    """Only the theorems that apply. The terms of a regret bound are left to its sum."""
+    applying = [check for check in bounds["checks"] if check["bound"] is not None]
+    constants = {name: value for name, value in bounds["constants"].items() if not name.startswith("regret")}
+    lines = [textwrap.fill(f"The paper's bounds: {bound_constants(constants)}.", width)]
+    if applying:
+        lines.append(table(bound_columns(applying), width))
+    if (others := len(bounds["checks"]) - len(applying)) > 0:
+        lines.append(f"Bounds whose premises this run does not meet: {others}. --json says why.")
+    return "\n".join(lines)
 
 
 def _folded(names: Column, peak: Column, columns: list[Column], width: int) -> list[str]:

@@ -32,7 +32,7 @@ class Form:
     other_windows: list[int]
 
 
-FULL = Form(96, [2, 3, USUAL_K, 5, 6], [0.5, 0.7, 0.9], [1, 2, 6, 8])
+FULL = Form(96, [2, 3, USUAL_K, 5, 6], [0.3, 0.5, 0.7, 0.9], [1, 2, 6, 8])
 QUICK = Form(24, [2, USUAL_K, 6], [0.5, 0.9], [1, 8])
 
 

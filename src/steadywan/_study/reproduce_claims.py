@@ -13,7 +13,12 @@ _OVERLOAD = 0.06
 # The paper says "significantly" and "relatively stable", and gives no figure. This is where we part them.
 _NOTICEABLE = 0.01
 
-Finding = tuple[bool, str]  # whether the claim holds, and the figure that says so
+
+@dataclass(frozen=True)
+class Finding:
+    holds: bool
+    figure: str
+    overloads: bool = False  # the cost was reached with more overload than the paper reports
 
 
 @dataclass(frozen=True)
@@ -26,10 +31,12 @@ class Claim:
 
 
 def verdict(findings: dict[float, Finding]) -> str:
-    held = [f"{load:g}" for load, (holds, _) in findings.items() if holds]
-    if len(held) == len(findings):
-        return "holds"
-    return f"holds only at load {listed(held)}" if held else "does not hold"
+    held = {f"{load:g}": finding for load, finding in findings.items() if finding.holds}
+    if not held:
+        return "does not hold"
+    where = "holds" if len(held) == len(findings) else f"holds only at load {listed(list(held))}"
+    overloading = [load for load, finding in held.items() if finding.overloads]
+    return where + (f"; links overload by more than 6% at {listed(overloading)}" if overloading else "")
 
 
 def _usual(runs: Runs, *schemes: str) -> Runs:
@@ -42,25 +49,29 @@ def _with_peak(figure: str, runs: Runs) -> str:
 
 def _saves(scheme: str, runs: Runs) -> Finding:
     own = _usual(runs, scheme)
-    return own.mean("saving") >= _SAVINGS[scheme], _with_peak(percent(own.mean("saving")), own)
+    return Finding(
+        own.mean("saving") >= _SAVINGS[scheme],
+        _with_peak(percent(own.mean("saving")), own),
+        own.peak > 1 + _OVERLOAD,
+    )
 
 
 def _near_opt(runs: Runs) -> Finding:
     own = _usual(runs, "afhc")
     excess = own.mean("over_opt") - 1
-    return excess <= _ABOVE_OPT, _with_peak(f"{excess:+z.1%}", own)
+    return Finding(excess <= _ABOVE_OPT, _with_peak(f"{excess:+z.1%}", own), own.peak > 1 + _OVERLOAD)
 
 
 def _afhc_is_best(runs: Runs) -> Finding:
     ratios = {scheme: _usual(runs, scheme).mean("over_opt") for scheme in ("sol", *_SAVINGS)}
     rival = min(("sol", "ra", "rhc"), key=ratios.__getitem__)
     excess = ratios["afhc"] / ratios[rival] - 1
-    return excess < -1e-9, _with_peak(f"{excess:+.2%} on {rival}", _usual(runs, "afhc"))
+    return Finding(excess < -1e-9, _with_peak(f"{excess:+z.2%} on {rival}", _usual(runs, "afhc")))
 
 
 def _peak_within(limit: float, schemes: tuple[str, ...], runs: Runs) -> Finding:
     peak = _usual(runs, *schemes).peak
-    return peak <= limit + 1e-6, f"peak {percent(peak)}"
+    return Finding(peak <= limit + 1e-6, f"peak {percent(peak)}")
 
 
 def _saves_within_overload(runs: Runs) -> Finding:
@@ -69,7 +80,7 @@ def _saves_within_overload(runs: Runs) -> Finding:
         row["saving"] - _SAVINGS[row["scheme"]] for row in rows if row["peak_utilization"] <= 1 + _OVERLOAD
     ]
     both = sum(margin >= 0 for margin in safe)
-    return 2 * both > len(rows), f"{both} of {len(rows)} runs"
+    return Finding(2 * both > len(rows), f"{both} of {len(rows)} runs")
 
 
 def _by_window(runs: Runs, scheme: str) -> tuple[list[float], Runs]:
@@ -80,13 +91,13 @@ def _by_window(runs: Runs, scheme: str) -> tuple[list[float], Runs]:
 def _improves_with_window(runs: Runs) -> Finding:
     costs, own = _by_window(runs, "afhc")
     change = costs[-1] / costs[0] - 1
-    return change <= -_NOTICEABLE, _with_peak(f"{change:+z.2%}", own)
+    return Finding(change <= -_NOTICEABLE, _with_peak(f"{change:+z.2%}", own))
 
 
 def _flat_in_window(runs: Runs) -> Finding:
     costs, own = _by_window(runs, "rhc")
     spread = max(costs) / min(costs) - 1
-    return spread < _NOTICEABLE, _with_peak(percent(spread, 2), own)
+    return Finding(spread < _NOTICEABLE, _with_peak(percent(spread, 2), own))
 
 
 CLAIMS = (
@@ -95,7 +106,7 @@ CLAIMS = (
         for scheme, saving in _SAVINGS.items()
     ),
     Claim(f"AFHC costs only {percent(_ABOVE_OPT)} more than OPT", _near_opt),
-    Claim("AFHC is the cheapest online scheme", _afhc_is_best),
+    Claim("AFHC costs less than SOL, RA and RHC", _afhc_is_best),
     Claim(
         "RA, RHC and AFHC overload links by at most 6%", partial(_peak_within, 1 + _OVERLOAD, (*_SAVINGS,))
     ),

@@ -33,7 +33,7 @@ def _scope(runs: Runs) -> str:
         f"Traces: {listed(traces)}.\n"
         f"Tunnels: {every('tunnels')}, with k = {every('k')}. Loads: {every('load')}.\n"
         "A cost is a mean over the runs that it covers, and a peak is the highest utilisation in any of them."
-    ) + (f"\nOPT is solved to within {percent(gap, 2)}." if gap else "")
+    ) + (f"\nOPT is solved to within {percent(gap, 2)}." if gap > 1e-4 else "")
 
 
 def _example() -> str:
@@ -75,7 +75,7 @@ def _claims(runs: Runs) -> str:
     rows = []
     for claim in CLAIMS:
         found = claim.findings(runs)
-        rows.append([claim.wording, *(figure for _, figure in found.values()), verdict(found)])
+        rows.append([claim.wording, *(each.figure for each in found.values()), verdict(found)])
     return _table(
         ["the paper", *(f"ours at load {load:g}" for load in runs.distinct("load")), "verdict"], rows
     )

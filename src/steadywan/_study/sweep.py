@@ -1,6 +1,7 @@
 """Many comparisons, gathered into one table."""
 
 import logging
+import re
 from contextlib import closing
 from dataclasses import dataclass
 from pathlib import Path
@@ -75,20 +76,24 @@ class Sweep:
         )
 
     def report_trouble(self) -> None:
-        notes = list(dict.fromkeys(note for result in self.results for note in result.get("notes", ())))
-        for note in notes[:_MOST_NOTES]:
-            log.warning(note)
-        if notes[_MOST_NOTES:]:
-            log.warning(f"{len(notes) - _MOST_NOTES:,} more notes are in {self.path.with_name(JOURNAL)}.")
+        alike: dict[str, list[str]] = {}
+        for note in dict.fromkeys(note for result in self.results for note in result.get("notes", ())):
+            alike.setdefault(re.sub(r"\d[\d.,]*", "", note), []).append(note)
+        for note, *similar in list(alike.values())[:_MOST_NOTES]:
+            log.warning(note + (f" ({len(similar):,} more like this are in {JOURNAL}.)" if similar else ""))
+        if len(alike) > _MOST_NOTES:
+            log.warning(f"More notes are in {self.path.with_name(JOURNAL)}.")
         by_error: dict[str, list[Cell]] = {}
         for cell, result in zip(self.cells, self.results, strict=True):
             if "error" in result:
                 by_error.setdefault(result["error"], []).append(cell)
         axes = self._axes() or ["network"]
-        for error, (first, *others) in by_error.items():
+        for error, (first, *others) in list(by_error.items())[:_MOST_NOTES]:
             label = ", ".join(f"{key} = {first.values[key]}" for key in axes if key in first.values)
             more = f" and {len(others):,} more" if others else ""
             log.warning(f"Failed: the cell with {label}{more}. {error}")
+        if len(by_error) > _MOST_NOTES:
+            log.warning(f"More failures are in {self.path}.")
 
     def _axes(self) -> list[str]:
         """The keys that tell cells apart. A case's name stands for its files."""

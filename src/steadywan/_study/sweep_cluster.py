@@ -27,6 +27,10 @@ def run_on_cluster(
             f"No Dask scheduler answers at {address}: {error}. "
             "Start one with `dask scheduler`, and give the address that it prints."
         ) from None
+    # Dask logs tracebacks of its own for what is reported here in a sentence.
+    chatter = logging.getLogger("distributed.client")
+    level = chatter.level
+    chatter.setLevel(logging.CRITICAL)
     try:
         if not client.nthreads():
             log.warning(f"The scheduler has no workers yet. Waiting for `dask worker {address}`.")
@@ -43,11 +47,18 @@ def run_on_cluster(
         for future in distributed.as_completed(list(keys), loop=client.loop):
             try:
                 result = future.result()
+            except distributed.KilledWorker:
+                result = {"error": "Each worker that ran it died. It may need more memory."}
             except Exception as error:
+                if future.cancelled() or client.status != "running":
+                    raise InputError(
+                        f"The scheduler at {address} was lost. Start it and run this again, to resume."
+                    ) from None
                 result = failure(error)
             yield keys[future], result
     finally:
         client.close()
+        chatter.setLevel(level)
 
 
 def _same(inputs: Inputs) -> Inputs:

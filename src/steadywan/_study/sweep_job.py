@@ -46,9 +46,10 @@ class Inputs:
             getattr(part, entry.name) for part in (self.network, self.traffic) for entry in fields(part)
         ]
         for value in (*values, *self.files):
-            is_array = isinstance(value, np.ndarray)
-            digest.update(repr((value.dtype, value.shape) if is_array else value).encode())
-            digest.update(value.tobytes() if is_array else b"")
+            if isinstance(value, np.ndarray):
+                digest.update(repr((value.dtype, value.shape)).encode() + value.tobytes())
+            else:
+                digest.update(repr(value).encode())
         for content in self.files.values():
             digest.update(hashlib.sha256(content).digest())
         return digest.hexdigest()
