@@ -102,7 +102,9 @@ def main():
     quick, rows = parser.parse_args().quick, []
     short = MATRICES // 100 if quick else MATRICES
     for kind, target in TARGET_SECONDS.items():
-        results = {slots: measure(kind, slots) for slots in (short, 10 * short)}
+        # XML goes the way of the native format, and ten times its archive is 7 GB.
+        lengths = (short,) if "XML" in kind else (short, 10 * short)
+        results = {slots: measure(kind, slots) for slots in lengths}
         for slots, (took, memory, least, size) in results.items():
             growth = f"{took / results[short][0]:.1f}× time, {memory / results[short][1]:.1f}× memory"
             rows.append(

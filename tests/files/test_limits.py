@@ -90,6 +90,7 @@ def test_what_unpacks_out_of_all_proportion_is_refused(tmp_path, monkeypatch, pa
         ("SHEET_CELLS", "wide xlsx"),
         ("LINE_BYTES", "wide CSV"),
         ("LINE_BYTES", "flat"),
+        ("COLUMNS", "wide CSV"),
     ],
 )
 def test_traffic_past_a_limit(tmp_path, monkeypatch, limit, kind):

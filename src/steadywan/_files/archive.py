@@ -77,20 +77,21 @@ class _Unpacker:
                 yield from self._zip(file, size, name)
                 return
             module = next((module for mark, module in _COMPRESSORS.items() if head.startswith(mark)), None)
-            stream = _Metered(import_module(module).open(file) if module else file, name, size)
+            stream = _Metered(import_module(module).open(file) if module else file, file, name)
             if _is_tar(stream.head):
-                yield from self._tar(stream, name)
+                yield from self._tar(stream, size, name)
                 return
             content = io.BytesIO()
             while block := stream.read(_BLOCK):
-                limits.check(name, content.write(block) and content.tell(), self.limit, "bytes unpacked")
+                limits.check(name, stream.count, self.limit, "bytes unpacked")
+                content.write(block)
             content.seek(0)
             yield self._member(name, content, stream.count)
         except InputError:
             raise
         except Exception as error:  # each library has its own errors for damage, and lets others through
             raise InputError(
-                f"{name}: the archive is damaged or cut short ({str(error)[:100]}). Download or pack it again."
+                f"{name}: the archive is damaged or cut short ({error!s:.100}). Download or pack it again."
             ) from None
 
     def _zip(self, file: IO[bytes], size: int, name: str) -> Iterator[Document]:
@@ -107,14 +108,14 @@ class _Unpacker:
                     with archive.open(member) as content:
                         yield self._member(f"{name}/{member.filename}", content, member.file_size)
 
-    def _tar(self, stream: Any, name: str) -> Iterator[Document]:
+    def _tar(self, stream: Any, size: int, name: str) -> Iterator[Document]:
         import tarfile
 
         archive: Any
         with tarfile.open(fileobj=stream, mode="r|") as archive:
             while member := archive.next():
                 archive.members.clear()
-                limits.check_unpacked(name, member.offset_data + member.size, stream.packed)
+                limits.check_unpacked(name, member.offset_data + member.size, size)
                 if member.isfile() and not _is_hidden(member.name):
                     yield self._member(f"{name}/{member.name}", archive.extractfile(member), member.size)
                 else:
@@ -148,9 +149,9 @@ class _Unpacker:
 
 
 class _Metered:
-    """A stream that stops once it has given more than the limits allow for `packed` bytes."""
+    """A stream that stops once it has given more than the limits allow for what it took from `packed`."""
 
-    def __init__(self, file: IO[bytes], name: str, packed: int) -> None:
+    def __init__(self, file: IO[bytes], packed: IO[bytes], name: str) -> None:
         self.file, self.name, self.packed = file, name, packed
         self.head = self._unread = file.read(512)
         self.count = 0
@@ -158,7 +159,7 @@ class _Metered:
     def read(self, size: int) -> bytes:
         block, self._unread = self._unread[:size] or self.file.read(size), self._unread[size:]
         self.count += len(block)
-        limits.check_unpacked(self.name, self.count, self.packed)
+        limits.check_unpacked(self.name, self.count, self.packed.tell())
         return block
 
 

@@ -10,6 +10,7 @@ UNPACKED_BYTES = 16384 * MIB  # all files of an archive or folder
 PACKING_RATIO = 500  # unpacked over packed size, once past STRUCTURED_BYTES
 FILES = 500_000  # of an archive or folder
 LINE_BYTES = 128 * MIB  # of a table
+COLUMNS = 5_000_000
 NESTING = 64
 ELEMENTS = 5_000_000  # of one XML, JSON, GML or DOT file, and the lines of any network file
 NODES = 10_000

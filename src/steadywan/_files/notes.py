@@ -2,6 +2,7 @@
 
 import re
 from collections import Counter
+from typing import SupportsInt
 
 
 class Notes:
@@ -9,9 +10,9 @@ class Notes:
         self._counts: Counter[str] = Counter()
         self._examples: dict[str, str] = {}
 
-    def add(self, sentence: str, count: int = 1, example: str = "") -> None:
+    def add(self, sentence: str, count: SupportsInt = 1, example: str = "") -> None:
         """Count a repair. `sentence` may hold `{n}`, a plural `{s}` and `{first}`, the first example."""
-        if count:
+        if int(count):
             self._counts[sentence] += int(count)
             self._examples.setdefault(sentence, example)
 

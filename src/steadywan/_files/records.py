@@ -18,6 +18,7 @@ def top_records(document: Document, delimiter: str) -> Iterator[tuple[int, int, 
     """Line, start, end and cells of the records that could be a header."""
     begin, stop = 0, document.text.find("\n", _TOP_CHARACTERS) + 1 or len(document.text)
     limits.check(document.name, stop, limits.LINE_BYTES, "bytes a line")
+    limits.check(document.name, document.text.count(delimiter, 0, stop), limits.COLUMNS, "columns")
     try:
         for line, end, cells in islice(records(document, delimiter, 0, stop, 1), _TOP_ROWS):
             yield line, begin, end, cells

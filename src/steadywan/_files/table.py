@@ -128,7 +128,8 @@ class Table:
     def _columns(self) -> dict[str | None, list[int]]:
         columns: dict[str | None, list[int]] = {}
         for index, cell in enumerate(self.header):
-            columns.setdefault(read_heading(cell).meaning, []).append(index)
+            if ">" not in cell:  # a wide table has up to millions of flows
+                columns.setdefault(read_heading(cell).meaning, []).append(index)
         return columns
 
     @cached_property

@@ -51,7 +51,7 @@ def sheets(document: Document) -> Iterator[Document]:
         raise
     except Exception as error:  # openpyxl lets through whatever a damaged part causes
         raise document.error(
-            f"the workbook is damaged ({error.__cause__ or error}). Save it again, or as CSV."
+            f"the workbook is damaged ({error.__cause__ or error!s:.100}). Save it again, or as CSV."
         ) from None
 
 

@@ -17,7 +17,7 @@ _DEGREES = (("longitude", "latitude"), ("lon", "lat"), ("lng", "lat"), ("long", 
 def add_node(draft: Draft, key: str, attributes: Attributes, line: int | None = None) -> None:
     named = _by_lower_name(attributes)
     label = next((named[name] for name in ("label", "name") if isinstance(named.get(name), str | int)), None)
-    place = next(((named[x], named[y]) for x, y in _DEGREES if x in named and y in named), None)
+    place: Any = next(((named[x], named[y]) for x, y in _DEGREES if x in named and y in named), None)
     if place is None:  # a drawing's coordinates, which say nothing of distance
         place = named.get("pos", (named.get("x"), named.get("y")))
         place = place.rstrip("!").split(",") if isinstance(place, str) else place

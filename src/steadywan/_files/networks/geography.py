@@ -9,7 +9,7 @@ EARTH_RADIUS_KM = 6371.0
 
 def known_coordinates(places: Floats) -> Floats | None:
     """None if no place is known, or if all are one place, as in anonymised files."""
-    known = np.isfinite(places).all(axis=1)
+    known = np.isfinite(places[:, 0]) & np.isfinite(places[:, 1])
     if len(np.unique(places[known], axis=0)) < 2:
         return None
     return np.where(known[:, None], places, np.nan)

@@ -10,7 +10,8 @@ def read_repetita_graph(document: Document) -> Draft:
     draft, unit = Draft(document), unit_for(document, "capacity_unit", usual=KBIT)
     for index, (line, words) in enumerate(entries(document, "NODES", ("label", "x", "y"))):
         with draft.blamed(f"node {words[0]}", line):
-            draft.add_node(str(index), " ".join(words[:-2]), *map(parse_number, words[-2:]), line=line)
+            x, y = map(parse_number, words[-2:])
+        draft.add_node(str(index), " ".join(words[:-2]), x, y, line)
     for line, words in entries(document, "EDGES", ("label", "src", "dest", "weight", "bw")):
         label, source, target, weight, rate = words[:5]
         with draft.blamed(f"link {label}", line):

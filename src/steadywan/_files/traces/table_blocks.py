@@ -59,6 +59,7 @@ class _BlockReader:
         self.table, self.units = table, units
         self.words = [column for column in range(len(table.header)) if column not in units]
         self.unit_of = np.array(list(units.values()))
+        self.other_units = set(units.values()) - {MBIT}
         self.mark = table.decimal_for("1.234")
         self.fields: list[tuple[str, type, tuple[int, ...]]] = []
         for is_rate, run in groupby(range(len(table.header)), units.__contains__):
@@ -138,7 +139,7 @@ class _BlockReader:
         return rows if len(rows) == len(lines) else None
 
     def _in_mbit(self, rates: Floats) -> Floats:
-        for unit in set(self.units.values()) - {MBIT}:
+        for unit in self.other_units:
             with np.errstate(over="ignore"):
                 rates = np.where(self.unit_of == unit, in_mbit(rates, unit), rates)
         return rates

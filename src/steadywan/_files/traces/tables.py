@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 
@@ -27,8 +28,9 @@ def read_traffic_table(document: Document, pairs: Pairs) -> Part | None:
         return read_long(table, pairs) if _long_score(table.header) else _read_wide(table, pairs)
     if table := find_table(document, lambda cells: is_square_header(cells, pairs)):
         return read_square(table, pairs)
-    table = find_table(document, having("source", "target"))
-    return table and read_long(table, pairs)  # which says that the demand column is missing
+    if table := find_table(document, having("source", "target")):
+        return read_long(table, pairs)  # which says that the demand column is missing
+    return None
 
 
 def _long_score(cells: list[str]) -> int:
@@ -36,7 +38,8 @@ def _long_score(cells: list[str]) -> int:
 
 
 def _wide_score(cells: list[str]) -> int:
-    flows = sum(len(_ends(cell)) == 2 for cell in cells if ">" in cell or "→" in cell)
+    cells = cells[:200]
+    flows = sum(len(_ends(cell)) == 2 for cell in cells)
     timed = any(read_heading(cell).meaning in ("time", "date", "slot") for cell in cells[:5])
     if not flows or not (timed or flows > sum(map(bool, cells)) / 2):
         return 0
@@ -51,7 +54,7 @@ def _ends(heading: str) -> list[str]:
 
 def _read_wide(table: Table, pairs: Pairs) -> Part:
     document, usual = table.document, table.unit(None, "traffic_unit")
-    codes, units, seen = [], {}, set()
+    codes, units, seen, fold = [], {}, set(), cache(folded)
     for column, heading in enumerate(table.header):
         if len(ends := _ends(heading)) < 2:
             continue
@@ -60,7 +63,7 @@ def _read_wide(table: Table, pairs: Pairs) -> Part:
             codes.append(pairs[source, target])
         except BadValueError as problem:
             raise document.error(f"in the heading {quoted(heading)}, {problem}", table.header_line) from None
-        if (key := (codes[-1], folded(source), folded(target))) in seen:
+        if (key := (codes[-1], fold(source), fold(target))) in seen:
             raise document.error(f"two columns are headed {quoted(heading)}. Remove one.", table.header_line)
         seen.add(key)
         units[column] = (

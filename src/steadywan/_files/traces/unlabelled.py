@@ -50,7 +50,7 @@ def read_flat(document: Document, pairs: Pairs, path: Path) -> Part:
             document, f"its first line has {width:,} numbers", pairs, size, hosts, f"{size * size:,} a line"
         )
     # YATES alone has hosts that hang off switches, and it counts in bit/s.
-    yates = hosts is not None and not set(hosts) & set(pairs.network.nodes) and not "".join(hosts).isdigit()
+    yates = hosts is not None and all(host in pairs.network.aliases and not host.isdigit() for host in hosts)
     unit = unit_for(document, "traffic_unit", usual=BIT if yates else MBIT)
     if yates and document.settings.traffic_unit is None:
         document.notes.add("took the rates as bit/s, as YATES does. Give --traffic-unit if they are not.")
