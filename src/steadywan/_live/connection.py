@@ -7,6 +7,7 @@ import struct
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
+from typing import Any
 
 from steadywan._live import messages
 from steadywan._live.messages import HEADER, codec, encode, of
@@ -83,10 +84,9 @@ class Connection:
         xid = next(self._xids)
         request = self._requests[xid] = _Request(reply_type, asyncio.get_running_loop().create_future())
         self._writer.write(messages.with_xid(message, xid))
+        either: list[asyncio.Future[Any]] = [request.done, self.ended]
         try:
-            await asyncio.wait(
-                [request.done, self.ended], timeout=self._timeout, return_when=asyncio.FIRST_COMPLETED
-            )
+            await asyncio.wait(either, timeout=self._timeout, return_when=asyncio.FIRST_COMPLETED)
         finally:
             del self._requests[xid]
         if not request.done.done():

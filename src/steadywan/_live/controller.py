@@ -2,7 +2,6 @@
 
 import asyncio
 import logging
-from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
 from math import inf
@@ -66,7 +65,7 @@ class Controller:
             await self._repair()
             await self._planner.call(Planner.warm_up)
             await self._repair()
-            await asyncio.gather(*(each.measure() for each in sessions if each.ready))
+            await asyncio.gather(*(each.measure() for each in sessions if each.connected))
             tasks.create_task(self._keep_measuring())
             verb = "Observing" if self._options.observe else "Controlling"
             log.info("%s %d switches, every %g s.", verb, len(sessions), self.interval)
@@ -109,27 +108,18 @@ class Controller:
         if update.text is not None:
             print(update.text, flush=True)
         elif len(update.phases) > 1:
-            sessions = [fleet.sessions[name] for name in update.relies_on - away]
             await self._roll_out(
-                update, lambda: any(not s.ready or s.reads != reads[s.name] for s in sessions)
+                update, {fleet.sessions[name]: reads[name] for name in update.relies_on - away}
             )
         else:
             await self._finish()
 
-    async def _roll_out(self, update: Update, lost_one: Callable[[], bool]) -> None:
+    async def _roll_out(self, update: Update, relied_on: dict[Session, int]) -> None:
         fleet, counted = self._fleet, False
         for index, phase in enumerate(update.phases):
             # A switch answers before its datapath has changed, so each phase is given time to take hold.
-            wait = 0 if update.urgent or not index else self._options.drain
-            while (
-                not (stop := fleet.hurry.is_set() or lost_one())
-                and (left := fleet.changed_at + wait - monotonic()) > 0
-            ):
-                await self._sleep(left)
-                self._wake.clear()
-                await self._repair()
-            failed: set[str] = set()
-            if not stop:
+            going = await self._pause(0 if update.urgent or not index else self._options.drain, relied_on)
+            if going:
                 async with self.recording:
                     failed = await fleet.apply(phase) if phase else set()
                     done = fleet.sessions.keys() - failed if failed else None
@@ -138,17 +128,34 @@ class Controller:
                 if index and not counted and len(failed) < len(phase):
                     self.metrics.add("updates_total")
                     counted = True
-            if stop or failed:
-                where = f"stage {index}" if index else "installing its tunnels"
-                log.warning("Plan %d stopped at %s; what is installed still forwards.", update.number, where)
+                going = not failed
+            if not going:
+                where = f"stage {index}" if index else "its new tunnels"
+                log.warning("Plan %d stopped at %s; the rest is planned again.", update.number, where)
                 self._replan = True
                 return
         log.info("Plan %d is in force.", update.number)
 
+    async def _pause(self, seconds: float, relied_on: dict[Session, int]) -> bool:
+        """Wait until the last change is this old. False as soon as the plan has been overtaken.
+
+        A switch that has been read again since the plan was made may have lost the plan's new tunnels.
+        """
+        fleet = self._fleet
+        while not fleet.hurry.is_set() and all(
+            s.ready and s.reads == reads for s, reads in relied_on.items()
+        ):
+            if (left := fleet.changed_at + seconds - monotonic()) <= 0:
+                return True
+            await self._sleep(left)
+            self._wake.clear()
+            await self._repair()
+        return False
+
     async def _repair(self) -> None:
-        if self._options.observe:
-            return
-        if self._fleet.behind():
+        """Reconcile the switches that need it, unless a reroute comes first."""
+        pressed = self.started.is_set() and self._links.down() - self._planned_down
+        if self._fleet.behind() and not (self._options.observe or pressed):
             await self._fleet.reconcile()
 
     async def _finish(self) -> None:

@@ -17,7 +17,8 @@ def visiting(tunnels: Tunnels, names: Collection[str]) -> Bools:
     network = tunnels.network
     if not names:
         return np.zeros(len(tunnels), np.bool_)
-    return tunnels.path_sum(np.isin(network.target, [network.node_index[name] for name in names]) * 1.0) > 0
+    leads_there = np.isin(network.target, [network.node_index[name] for name in names])
+    return tunnels.path_sum(leads_there.astype(np.float64)) > 0
 
 
 def entering(tunnels: Tunnels, names: Collection[str]) -> Bools:
@@ -34,7 +35,7 @@ def without_changing(plan: Plan, away: Collection[str], max_stages: int) -> Plan
     tunnels, before, after = plan.tunnels, plan.shares_before, plan.shares
 
     def whole_flow(marked: Bools) -> Bools:
-        return tunnels.flow_sum(marked * 1.0)[tunnels.flow] > 0
+        return tunnels.flow_sum(marked.astype(np.float64))[tunnels.flow] > 0
 
     stuck = entering(tunnels, away)
     barred = (before == 0) & visiting(tunnels, away)

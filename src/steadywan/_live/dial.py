@@ -18,7 +18,7 @@ def tls_for(inventory: Inventory, options: ControlOptions) -> ssl.SSLContext | N
         if not switch.address:
             raise InputError(
                 f"Switch {name!r} has no address in the state's inventory. Give each switch one, such as "
-                "tcp:HOST:6653, in the file that is passed as --inventory."
+                "tcp:HOST:6653, and load the file with: steadywan extend STATE --inventory FILE"
             )
         secure = name if switch.address.startswith("ssl:") else secure
     if secure is None:

@@ -3,7 +3,6 @@
 import struct
 from collections.abc import Iterator
 from functools import lru_cache
-from ipaddress import ip_network
 from typing import Any, NamedTuple, assert_never
 
 from steadywan._live import messages
@@ -13,7 +12,8 @@ from steadywan._switches.rules import COOKIE, COOKIE_MASK, GROUP_IDS, Action, Bu
 
 _FLOW = struct.Struct("!H2xBxHHH4xQ")  # length, table, priority, two timeouts, cookie
 _GROUP = struct.Struct("!HBxIH6x")  # length, type, id, length of the buckets
-_DP_HASH = struct.pack("!HHII4x16sQ", of.OFPGPT_EXPERIMENTER, 40, 0x1540, 1, b"dp_hash", 0)
+# The selection method is an extension of Open vSwitch, for which os-ken has no class.
+_DP_HASH = struct.pack("!HHII4x16sQ", of.OFPGPT_EXPERIMENTER, 40, 0x154D, 1, b"dp_hash", 0)
 _DURATION, _BYTE_COUNT = 0x8002_00, 0x8002_0A
 _NOT_COUNTED = 2**64 - 1
 
@@ -86,8 +86,11 @@ class Count(NamedTuple):
 
 def entry_of(rule: Rule) -> Entry:
     if isinstance(rule, Group):
-        buckets = (_bucket(bucket) for bucket in rule.buckets)
-        numbered = b"".join(each[:4] + index.to_bytes(4) + each[8:] for index, each in enumerate(buckets))
+        # Most buckets are one object many times over, and hashing each would take most of the time.
+        distinct = {id(bucket): bucket for bucket in rule.buckets}
+        encoded = {identity: _bucket(bucket) for identity, bucket in distinct.items()}
+        buckets = enumerate(encoded[id(bucket)] for bucket in rule.buckets)
+        numbered = b"".join([each[:4] + index.to_bytes(4) + each[8:] for index, each in buckets])
         return GroupEntry(rule.group_id, of.OFPGT_SELECT, numbered, _DP_HASH)
     instructions = _instructions(rule.actions, rule.goto_table)
     return FlowEntry(rule.table, rule.priority, _match(rule.match), rule.cookie, instructions)
@@ -151,17 +154,22 @@ def _match_fields(match: bytes) -> frozenset[tuple[int, bytes]]:
     )
 
 
-@lru_cache(maxsize=1 << 16)
 def _match(match: Match) -> bytes:
-    fields: dict[str, Any] = {
+    values = {
         "in_port": match.in_port,
         "eth_type": match.eth_type,
         "mpls_label": match.label,
+        "ipv4_dst" if match.eth_type == rules.IPV4 else "ipv6_dst": match.destination,
     }
-    if match.destination:
-        network = ip_network(match.destination)
-        fields[f"ipv{network.version}_dst"] = str(network.network_address), str(network.netmask)
-    return _serialized(codec.OFPMatch(**{name: value for name, value in fields.items() if value is not None}))
+    fields = b"".join(_field(name, value) for name, value in values.items() if value is not None)
+    return struct.pack("!HH", of.OFPMT_OXM, 4 + len(fields)) + fields + bytes((4 - len(fields)) % 8)
+
+
+@lru_cache(maxsize=1 << 16)
+def _field(name: str, value: int | str) -> bytes:
+    buffer = bytearray()
+    of.oxm_serialize(*of.oxm_from_user(name, value), buffer, 0)
+    return bytes(buffer)
 
 
 @lru_cache(maxsize=1 << 16)

@@ -2,7 +2,7 @@
 
 import asyncio
 import logging
-from collections.abc import Awaitable, Callable, Iterable
+from collections.abc import Awaitable, Callable, Iterable, Mapping
 from functools import partial
 from time import monotonic
 
@@ -80,7 +80,7 @@ class Fleet:
         self.untidy = len(done) < len(stale)
 
     async def _on_each(
-        self, work: dict[Session, Callable[[], Awaitable[int | None]]]
+        self, work: Mapping[Session, Callable[[], Awaitable[int | None]]]
     ) -> dict[Session, int | None]:
         """Run all at once, and give the results of those that succeeded."""
         results: dict[Session, int | None] = {}

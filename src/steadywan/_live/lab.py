@@ -117,7 +117,7 @@ def _probe(path: Path, packets: Packets) -> list[Split]:
     """Planned and measured shares of the largest flows that are split, or else of the largest flow."""
     with open_state(path, read_only=True) as state:
         tunnels, shares, demand = state.tunnels, state.shares, state.plan.demand
-    used = tunnels.flow_sum((shares > 0) * 1.0)
+    used = tunnels.flow_sum(np.sign(shares))
     largest = np.argsort(-demand, kind="stable")
     flows = largest[used[largest] > 1][:_FLOWS_PROBED].tolist() or largest[used[largest] > 0][:1].tolist()
     splits, nodes = [], tunnels.network.nodes

@@ -12,6 +12,8 @@ from rich.live import Live
 from rich.table import Table
 from rich.text import Text
 
+from steadywan._report.numbers import counted
+
 FORMAT = 1
 _LINKS_SHOWN, _LINKS_LOGGED, _BAR_WIDTH = 12, 3, 30
 
@@ -41,7 +43,7 @@ class LabResult:
 
     def __str__(self) -> str:
         lines = [
-            f"{self.switches} switches, {self.updates} update{'s' * (self.updates != 1)}.",
+            f"{self.switches} switches, {counted(self.updates, 'update')}.",
             f"Packets: {self.sent:,} sent, {self.lost:,} lost, {self.reordered:,} reordered.",
         ]
         if self.overruns:

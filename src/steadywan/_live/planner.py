@@ -14,7 +14,9 @@ from steadywan._live.entries import Entry, entry_of
 from steadywan._model.arrays import Floats
 from steadywan._model.network import Network, utilization
 from steadywan._model.topology import Topology
+from steadywan._report.numbers import counted, percent, rate
 from steadywan._state.deciding import Decision, Past, decide
+from steadywan._state.explain import Explanation, explain
 from steadywan._state.phases import installed_rules, phases
 from steadywan._state.plan import Installed, Plan
 from steadywan._state.state import open_state
@@ -117,7 +119,7 @@ class Planner:
             urgent=urgent,
             held_back=plan is not decision.plan,
             summary=_summary(plan),
-            text=_summary(plan) if self._observe else None,
+            text=explain(plan) if self._observe else None,
             utilization=None if measured is None else _utilization(plan, measured),
             solve_seconds=solve_seconds,
             gap=plan.gap,
@@ -128,7 +130,7 @@ class Planner:
         state = self._state
         before = state.shares
         state.record(phase, switches)
-        return _moved(state.plan, before, state.shares)
+        return float(state.plan.demand[state.tunnels.flow] @ np.maximum(state.shares - before, 0))
 
     def finish(self) -> None:
         """Store that no switch holds an unused tunnel, if the latest plan is otherwise done."""
@@ -169,14 +171,10 @@ def _entries_of(plan: Plan) -> list[Entries]:
 
 def _relied_on(plan: Plan) -> frozenset[str]:
     network = plan.tunnels.network
-    gaining = plan.tunnels.link_load((plan.shares > plan.shares_before) * 1.0) > 0
+    gaining = plan.tunnels.link_load(np.maximum(plan.shares - plan.shares_before, 0)) > 0
     return frozenset(
         network.nodes[node] for node in np.union1d(network.source[gaining], network.target[gaining])
     )
-
-
-def _moved(plan: Plan, before: Floats, after: Floats) -> float:
-    return float(plan.demand[plan.tunnels.flow] @ np.maximum(after - before, 0))
 
 
 def _utilization(plan: Plan, measured: Floats) -> dict[str, float]:
@@ -187,13 +185,12 @@ def _utilization(plan: Plan, measured: Floats) -> dict[str, float]:
 
 
 def _summary(plan: Plan) -> str:
-    before, after = plan.shares_before, plan.shares
-    peaks = [utilization(plan.link_load(shares), plan.capacity).max(initial=0) for shares in (before, after)]
+    found = Explanation(plan)
+    before, after = map(percent, found.peaks)
     if not plan.stages:
-        return f"no change, peak utilisation {peaks[1]:.2f}"
-    flows = len(np.unique(plan.tunnels.flow[before != after]))
+        return f"no split changes, peak utilisation {after}"
     return (
-        f"moves {_moved(plan, before, after):,.4g} Mbit/s of {flows} flow{'s' * (flows != 1)} in "
-        f"{len(plan.stages)} stage{'s' * (len(plan.stages) != 1)}, peak utilisation {peaks[0]:.2f} to "
-        f"{peaks[1]:.2f}{'' if plan.congestion_free else ', with passing overload'}"
+        f"moves {rate(float(found.moved.sum()))} of {counted(len(found.flows), 'flow')} in "
+        f"{counted(len(plan.stages), 'stage')}, peak utilisation {before} to {after}"
+        + ("" if plan.congestion_free else ", with passing overload")
     )

@@ -1,0 +1,194 @@
+"""A small network of real switches with the real `steadywan control`, for benchmarks and tests.
+
+A - B - D - F        A and D send to each other: through B until that is full, then through C and E too.
+|       |            F sends a little to D.
+C ----- E
+"""
+
+import socket
+import subprocess
+import sys
+import time
+from contextlib import ExitStack, contextmanager
+from dataclasses import replace
+from pathlib import Path
+from urllib.request import ProxyHandler, build_opener
+
+import numpy as np
+
+from steadywan._live.fabric import Fabric, bridge
+from steadywan._live.packets import FRAME_BYTES, Packets
+from steadywan._model.network import Network
+from steadywan._model.traffic import Traffic
+from steadywan._state.create import create_state
+from steadywan._state.state import open_state
+from steadywan._switches.ofctl import bundle_text
+from steadywan._switches.rules import difference
+
+A, B, C, D, E, F = range(6)
+SHORT, LONG = (A, B, D), (A, C, E, D)
+FLOWS = ((A, D), (D, A), (F, D))
+FULL = 100  # packets a second that fill a link of the short way; the others take ten times as many
+MBPS_A_PACKET = FRAME_BYTES * 8e-6
+DRAIN = 0.3
+
+_CABLES = ((A, B), (B, D), (A, C), (C, E), (E, D), (D, F))
+_PATIENCE_SECONDS = 180  # covers a first compilation on a busy machine
+
+
+def ring():
+    links = sorted([*_CABLES, *(ends[::-1] for ends in _CABLES)])
+    source, target = np.array(links).T.copy()
+    capacity = np.array([FULL if B in ends else 10 * FULL for ends in links]) * MBPS_A_PACKET
+    return Network(nodes=tuple("ABCDEF"), source=source, target=target, capacity=capacity)
+
+
+def wait_for(condition, why=lambda: ""):
+    deadline = time.monotonic() + _PATIENCE_SECONDS
+    while not (found := condition()):
+        if time.monotonic() > deadline:
+            raise TimeoutError(why())
+        time.sleep(0.02)
+    return found
+
+
+def is_running(pid):
+    try:
+        return Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()[0] != "Z"
+    except OSError:
+        return False
+
+
+def free_port():
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        return probe.getsockname()[1]
+
+
+def rules_on(ovs, name):
+    """A bridge's rules and groups in Open vSwitch's own words."""
+    flows = ovs.ofctl("--no-stats", "--no-names", "dump-flows", ovs.address(name)).splitlines()
+    groups = ovs.ofctl("--no-names", "dump-groups", ovs.address(name)).splitlines()
+    return sorted(flows + [line for line in groups if "group_id" in line])
+
+
+def rules_by_ofctl(ovs, rules):
+    """What a bridge holds when ovs-ofctl, and not the controller, has given it these rules."""
+    ovs.vsctl("--if-exists", "del-br", "model")
+    ovs.vsctl(*ovs.new_bridge("model", 0xFFFF))
+    ovs.ofctl("bundle", ovs.address("model"), "-", stdin=bundle_text(difference({}, rules)))
+    return rules_on(ovs, "model")
+
+
+class Control:
+    """A controller's process. `sabotage` is Python that it runs first."""
+
+    def __init__(self, state, flags, sabotage):
+        self._log, self._out = state.with_suffix(".log"), state.with_suffix(".out")
+        self._port = free_port()
+        start = f"{sabotage}\nfrom steadywan._cli.app import main\nmain()"
+        command = [sys.executable, "-c", start, "control", state, "--metrics", self._port, *flags]
+        with self._log.open("w") as log, self._out.open("w") as out:
+            self.process = subprocess.Popen(list(map(str, command)), stdout=out, stderr=log)
+
+    def log(self):
+        return self._log.read_text()
+
+    def out(self):
+        return self._out.read_text()
+
+    def wait_for(self, condition):
+        def met():
+            ended = self.process.poll() is not None
+            if not (found := condition()) and ended:
+                raise ChildProcessError(self.log())
+            return found
+
+        return wait_for(met, self.log)
+
+    def wait_for_log(self, text, times=1):
+        self.wait_for(lambda: self.log().count(text) >= times)
+
+    def metrics(self):
+        with build_opener(ProxyHandler({})).open(f"http://127.0.0.1:{self._port}/metrics") as answer:
+            lines = [line.rsplit(" ", 1) for line in answer.read().decode().splitlines() if line[0] != "#"]
+        return {name.removeprefix("steadywan_"): float(value) for name, value in lines}
+
+    def close(self):
+        self.process.terminate()
+        self.process.wait()
+
+
+class Rig(ExitStack):
+    """The ring, a state whose history is one slot of `rates` in packets a second, and hosts ready to send."""
+
+    def __init__(self, rates=(50, 50, 20), addresses=None, algorithm="sol"):
+        super().__init__()
+        self._rates, self._addresses, self._algorithm = rates, addresses or {}, algorithm
+
+    def __enter__(self):
+        with ExitStack() as made:
+            self.fabric = made.enter_context(Fabric(network := ring()))
+            self.ovs, self.state = self.fabric.ovs, self.fabric.ovs.folder / "state.db"
+            inventory = self.fabric.inventory()
+            for name, address in self._addresses.items():
+                inventory.switches[name] = replace(inventory.switches[name], address=address)
+            source, target = np.array(FLOWS).T.copy()
+            demand = np.array([self._rates]) * MBPS_A_PACKET
+            history = Traffic(nodes=network.nodes, source=source, target=target, demand=demand)
+            create_state(
+                self.state,
+                network,
+                history=history,
+                inventory=inventory,
+                algorithm=self._algorithm,
+                forecast="last",
+            )
+            self.packets = made.enter_context(Packets(self.fabric, seconds=600))
+            self.push(made.pop_all())
+        return self
+
+    def start(self, *flags, interval=3600, sabotage=""):
+        control = Control(self.state, ["--interval", interval, "--drain", DRAIN, *flags], sabotage)
+        self.callback(control.close)
+        return control
+
+    def control(self, *flags, **keywords):
+        control = self.start(*flags, **keywords)
+        control.wait_for_log(" switches, every ")
+        return control
+
+    def send(self, *rates):
+        self.packets.set_rates(dict(zip(FLOWS, rates, strict=True)))
+
+    def lost(self):
+        """Stop sending, and count the losses that a busy machine does not explain."""
+        return max(len(self.packets.lost()) - self.fabric.overruns(), 0)
+
+    @contextmanager
+    def read(self):
+        with open_state(self.state, read_only=True) as state:
+            yield state
+
+    def long_share(self):
+        """How much of A's traffic the state has on the long way."""
+        with self.read() as state:
+            return state.shares[1]
+
+    def finished(self):
+        with self.read() as state:
+            return state.finished
+
+    def plan_for(self, *rates):
+        """Leave a plan that is not begun, which the next controller takes up."""
+        with open_state(self.state) as state:
+            demand = np.pad(rates, (0, state.tunnels.flow_count - len(rates))) * MBPS_A_PACKET
+            state.commit(state.decide(demand), applied=False)
+
+    def rules(self, node):
+        return rules_on(self.ovs, bridge(node))
+
+    def differing(self):
+        """The switches that do not hold exactly what the state says."""
+        with self.read() as state:
+            wanted = state.rules()
+        return [n for i, n in enumerate("ABCDEF") if self.rules(i) != rules_by_ofctl(self.ovs, wanted[n])]

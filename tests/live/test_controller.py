@@ -1,0 +1,210 @@
+"""`steadywan control` as a process, on real Open vSwitch."""
+
+import asyncio
+import re
+import threading
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+import pytest
+
+from benchmarks.live_rig import (
+    FULL,
+    LONG,
+    MBPS_A_PACKET,
+    SHORT,
+    A,
+    B,
+    C,
+    D,
+    E,
+    F,
+    Rig,
+    free_port,
+    is_running,
+    wait_for,
+)
+from steadywan._live.fabric import bridge
+from steadywan._live.ovs import run
+
+pytestmark = pytest.mark.usefixtures("lab_machine")
+
+FOREIGN = "cookie=0x77,priority=5,arp,actions=drop"
+
+
+def ways(rig, pair=(A, D)):
+    return set(rig.packets.paths(pair, 200))
+
+
+def wait_for_ways(rig, control, *paths):
+    """A datapath changes a moment after its switch has answered."""
+    control.wait_for(lambda: ways(rig) == set(paths))
+
+
+def test_failure_flapping_and_a_restarted_switch():
+    with Rig(algorithm="steady") as rig:
+        control = rig.control("--hold-down", 3600)
+        control.wait_for(rig.finished)
+        assert ways(rig) == {SHORT}
+        rig.fabric.set_link(B, D, up=False)
+        control.wait_for(lambda: rig.long_share() == 1 and rig.finished())
+        assert ways(rig) == {LONG}
+        for up in (True, False, True):
+            rig.fabric.set_link(B, D, up=up)
+
+        held = rig.rules(F)
+        rig.fabric.restart_switch(F)
+        control.wait_for_log("Switch 'F' is connected", times=2)
+        control.wait_for(lambda: rig.rules(F) == held and rig.finished())
+        assert not rig.differing()
+        assert rig.long_share() == 1
+        assert control.log().count("Down: 'B>D', 'D>B'.") == 1
+        metrics = control.metrics()
+        assert metrics['link_up{link="B>D"}'] == 0
+        assert metrics["traffic_moved_mbps_total"] >= 100 * MBPS_A_PACKET * 0.999
+        control.close()
+        assert control.process.returncode == 0
+        assert ways(rig) == {LONG}
+
+        control = rig.control("--hold-down", 0)
+        control.wait_for(lambda: rig.long_share() == 0 and rig.finished())
+        assert (ways(rig), ways(rig, (F, D))) == ({SHORT}, {(F, D)})
+
+
+def test_a_restart_rewrites_only_what_is_wrong_and_observing_writes_nothing(cli):
+    def ages(node):
+        dump = rig.ovs.ofctl("dump-flows", rig.ovs.address(bridge(node)))
+        return [float(age) for age in re.findall(r"duration=([\d.]+)s", dump)]
+
+    with Rig() as rig:
+        rig.ovs.ofctl("add-flow", rig.ovs.address(bridge(A)), FOREIGN)
+        control = rig.control()
+        assert "in use by another run" in cli("control", rig.state).err
+        control.close()
+        before, rules, state = ages(A), [rig.rules(node) for node in range(6)], rig.state.read_bytes()
+        assert any("cookie=0x77" in line for line in rules[A])
+
+        rig.send(4 * FULL, 50, 20)
+        control = rig.control("--observe", interval=0.5)
+        control.wait_for(lambda: "A>C>E>D" in control.out())
+        control.close()
+        assert [rig.rules(node) for node in range(6)] == rules
+        assert rig.state.read_bytes() == state
+
+        rig.ovs.ofctl("mod-flows", rig.ovs.address(bridge(C)), "table=1,actions=drop")
+        rig.ovs.ofctl("add-flow", rig.ovs.address(bridge(E)), "cookie=0x5357000200000063,mpls,actions=drop")
+        control = rig.control()
+        control.wait_for(lambda: [rig.rules(node) for node in range(6)] == rules)
+        assert re.findall(r"Switch '(.)' was given (\d+)", control.log()) == [("C", "1")]
+        assert min(ages(A)) > min(before) + 0.5
+        assert rig.lost() == 0
+
+
+def test_a_refused_bundle_stops_the_rollout_and_it_resumes_once_it_can():
+    with Rig() as rig:
+        rig.ovs.ofctl("add-flow", rig.ovs.address(bridge(E)), FOREIGN)
+        limit = ["--", "--id=@t", "create", "Flow_Table", "flow_limit=1", "overflow_policy=refuse"]
+        rig.ovs.vsctl(*limit, "--", "set", "bridge", bridge(E), "flow_tables:0=@t")
+        control = rig.control(interval=1)
+        rig.send(4 * FULL, 50, 20)
+        control.wait_for_log("it does without 'E'")
+        assert re.search("Switch 'E' refused .*TABLE_FULL", control.log())
+        assert control.metrics()["rollout_errors_total"] >= 1
+        assert (rig.long_share(), ways(rig)) == (0, {SHORT})
+
+        rig.ovs.vsctl("clear", "bridge", bridge(E), "flow_tables")
+        wait_for_ways(rig, control, SHORT, LONG)
+        assert rig.lost() == 0
+
+
+def test_demand_is_measured_and_a_lost_counter_is_not_zero():
+    def measured(flow):
+        with rig.read() as state:
+            plans = [state.past_plan(number) for number in state.plan_numbers()[1:]]
+        return [plan.demand[flow] for plan in plans if plan.kind == "step"]
+
+    with Rig() as rig:
+        control = rig.control(interval=1)
+        rig.send(0, 0, 200)
+        # A busy machine sends and counts unevenly, so not every interval of a second comes within 5%.
+        control.wait_for(lambda: measured(2)[-2:] == pytest.approx([200 * MBPS_A_PACKET] * 2, rel=0.05))
+        assert set(measured(0)) == {0}
+        known, held = len(measured(2)), rig.rules(F)
+        rig.ovs.ofctl("del-flows", rig.ovs.address(bridge(F)))
+        control.wait_for_log("something else has added or removed rules of ours")
+        control.wait_for(
+            lambda: [r for r in rig.rules(F) if "nw_dst" in r] == [r for r in held if "nw_dst" in r]
+        )
+        control.wait_for(lambda: len(measured(2)) > known + 2)
+        assert min(measured(2)[known:]) > 0
+        assert control.metrics()['link_utilization{link="F>D"}'] > 0
+
+
+@contextmanager
+def unreliable_wire(port, target):
+    """Passes a connection on to the Unix socket `target()`, or spoils it as `mode` says."""
+    mode = {"now": "pass"}
+
+    async def copy(reader, writer):
+        with suppress(OSError):
+            while data := await reader.read(65536):
+                if mode["now"] != "silent":
+                    writer.write(data if mode["now"] == "pass" else b"\xde\xad\xbe\xef" * 9)
+        writer.close()
+
+    async def relay(reader, writer):
+        far_reader, far_writer = await asyncio.open_unix_connection(target())
+        await asyncio.gather(copy(reader, far_writer), copy(far_reader, writer))
+
+    async def serve():
+        async with await asyncio.start_server(relay, "127.0.0.1", port):
+            while mode["now"] != "end":
+                await asyncio.sleep(0.05)
+
+    thread = threading.Thread(target=asyncio.run, args=[serve()])
+    thread.start()
+    try:
+        yield mode
+    finally:
+        mode["now"] = "end"
+        thread.join()
+
+
+def test_a_switch_that_sends_garbage_or_goes_silent_harms_no_other():
+    port = free_port()
+    with (
+        Rig(addresses={"F": f"tcp:127.0.0.1:{port}"}) as rig,
+        unreliable_wire(port, lambda: rig.ovs.address(bridge(F)).removeprefix("unix:")) as wire,
+    ):
+        control = rig.control("--timeout", 3, interval=0.5)
+        control.wait_for_log("Switch 'F' was given")
+        wire["now"] = "garbage"
+        control.wait_for_log("Switch 'F' is lost")
+        rig.send(4 * FULL, 50, 20)
+        wait_for_ways(rig, control, SHORT, LONG)
+        assert rig.lost() == 0
+
+        wire["now"] = "pass"
+        control.wait_for_log("Switch 'F' is connected", times=2)
+        wire["now"] = "silent"
+        rig.fabric.set_link(B, D, up=False)
+        control.wait_for(lambda: rig.long_share() == 1)
+        wait_for_ways(rig, control, LONG)
+        control.wait_for_log("Switch 'F' is lost: it gave no answer")
+        assert ways(rig, (F, D)) == {(F, D)}
+        assert control.metrics()['switch_connected{switch="F"}'] == 0
+
+
+def test_it_suits_systemd_and_listens_only_for_metrics():
+    journal = "import os; s = os.fstat(2); os.environ['JOURNAL_STREAM'] = f'{s.st_dev}:{s.st_ino}'"
+    with Rig() as rig:
+        control = rig.control(sabotage=journal)
+        assert "<6>Controlling 6 switches, every 3600 s.\n" in control.log()
+        pid = control.process.pid
+        (solver,) = Path(f"/proc/{pid}/task/{pid}/children").read_text().split()
+        sockets = run("ss", "--listening", "--processes", "--numeric", "--tcp", "--udp", "--unix")
+        (ours,) = [line for line in sockets.splitlines() if f"pid={pid}," in line or f"pid={solver}," in line]
+        assert "127.0.0.1:" in ours
+        control.process.kill()
+        wait_for(lambda: not is_running(solver))
+        assert ways(rig) == {SHORT}

@@ -1,0 +1,30 @@
+"""Short forms of benchmarks/live.py: real packets through real Open vSwitch."""
+
+import pytest
+
+from benchmarks import live
+
+pytestmark = pytest.mark.usefixtures("lab_machine")
+
+
+def test_updates_lose_no_packet():
+    run = live.updates_under_traffic(4)
+    assert run["sent"] > 200
+    assert run["lost"] == 0
+
+
+def test_switching_the_ingress_first_does_lose_packets():
+    assert live.updates_under_traffic(1, live.INGRESS_FIRST)["lost"] > 0
+
+
+def test_splits_are_as_planned_and_few_connections_move():
+    found = live.splits(4000)
+    assert found["planned"] == pytest.approx([0.3, 0.4], abs=1 / 64)
+    assert found["measured"] == pytest.approx(found["planned"], abs=0.03)
+    assert 0.07 < found["moved"] <= 0.13
+
+
+def test_a_controller_killed_in_mid_rollout_converges_without_loss():
+    (run,) = live.killed_and_restarted(["ingresses switched, not recorded"])
+    assert run["sent"] > 200
+    assert (run["lost"], run["differing"]) == (0, [])
