@@ -6,18 +6,18 @@ from scipy import sparse
 from steadywan._base.settings import Settings
 from steadywan._model.arrays import Floats
 from steadywan._model.network import utilization
+from steadywan._model.topology import Topology
 from steadywan._schemes.scheme import Slot
-from steadywan._solver.highs import LinearProgram, incidence, ownership, solve
+from steadywan._solver.highs import LinearProgram, Model, coarse, incidence, ownership
 from steadywan._solver.peak_fast import DEFAULT_GAP, FastPeaks
 from steadywan._solver.slot_program import SlotProgram
 from steadywan._solver.slot_solver import SlotSolver
 
 _TUNNELS_FOR_HIGHS = 5_000
-# The price of going over the least peak, in mean routing costs of a Mbit/s.
-_OVER_PEAK = 20.0
+# Prices of going over the least peak, tried in turn, in mean routing costs of a Mbit/s.
+_OVER_PEAK = (10.0, 100.0, 1000.0)
 # The peak weighs so much that no saving in routing could buy a hundred-thousandth of it.
 _PEAK_FIRST = 1e5
-# A flow leaves its first cheapest tunnel only for a reason.
 _TIE = 1e-6
 
 
@@ -39,62 +39,76 @@ class MinMlu:
             return cheapest
         if solver.is_exact(tunnels):
             return _exactly(slot, routing, cheapest)
-        return np.where(idle[tunnels.flow], cheapest, self._approximately(slot, routing, solver))
-
-    def _approximately(self, slot: Slot, routing: Floats, solver: SlotSolver) -> Floats:
-        """Half of the gap goes to finding the peak, and half is left as room to shorten routes."""
-        gap = self.settings.gap or DEFAULT_GAP
-        least = FastPeaks(slot.topology, gap / 2).solve(slot.demand)
-        nothing = np.zeros(len(routing))
-        shares = solver.solve(
-            SlotProgram(
-                topology=slot.topology,
-                routing=routing,
-                update=nothing,
-                installed=nothing,
-                demand=slot.demand[:, None].copy(),
-                weight=np.ones(1),
-                knees=np.full(1, least.value),
-                slopes=np.full(1, _OVER_PEAK * ((routing * least.shares).sum() / slot.demand.sum() or 1)),
-                start=least.shares,
-                pinned=~slot.topology.served,
-            )
-        ).shares
-        limit = least.value * (1 + gap / 2)
-        if (peak := _peak(slot, shares)) > limit:
-            shares = shares + (least.shares - shares) * (peak - limit) / (peak - least.value)
-        self.gap = max(0.0, 1 - least.lower_bound / _peak(slot, shares))
-        return shares
+        shares, self.gap = _approximately(slot, routing, solver, self.settings.gap or DEFAULT_GAP)
+        return np.where(idle[tunnels.flow], cheapest, shares)
 
 
-def _peak(slot: Slot, shares: Floats) -> float:
-    return float(utilization(slot.link_load(shares), slot.capacity).max())
+def _approximately(slot: Slot, routing: Floats, solver: SlotSolver, gap: float) -> tuple[Floats, float]:
+    """A split and the gap of its peak. Half of `gap` goes to finding the peak, half to shorter routes."""
+    unit, tunnels = slot.demand.max(), slot.tunnels
+    topology = Topology(tunnels, coarse(slot.capacity / unit))
+    demand, routing = coarse(slot.demand / unit), coarse(routing / (routing.max() or 1))
+
+    def peak_of(shares: Floats) -> float:
+        return float(utilization(tunnels.link_load(demand[tunnels.flow] * shares), topology.capacity).max())
+
+    least = FastPeaks(topology, gap / 2).solve(demand)
+    shares, limit, nothing = least.shares, least.value * (1 + gap / 2), np.zeros(len(routing))
+    typical_price = (routing * shares).sum() / demand.sum() or 1
+    for steepness in _OVER_PEAK:
+        program = SlotProgram(
+            topology=Topology(tunnels, topology.capacity * least.value),
+            routing=routing,
+            update=nothing,
+            installed=nothing,
+            demand=demand[:, None].copy(),
+            weight=np.ones(1),
+            knees=np.ones(1),
+            slopes=np.full(1, steepness * typical_price),
+            start=shares,
+            pinned=~topology.served,
+        )
+        shares = solver.solve(program).shares
+        if (peak := peak_of(shares)) <= limit:
+            break
+    else:
+        shares = shares + (least.shares - shares) * (peak - limit) / (peak - least.value)
+    return shares, max(0.0, 1 - least.lower_bound / peak_of(shares))
 
 
 def _exactly(slot: Slot, routing: Floats, cheapest: Floats) -> Floats:
-    """One program for both aims. Its variables are the shares that leave the cheapest tunnels, then the peak."""
+    """One program for both aims. Its variables are the rates that leave the cheapest tunnels, then the peak.
+
+    It goes to HiGHS unscaled: beside the peak's weight, rounding in a scaled matrix would decide routes.
+    """
     topology, tunnels = slot.topology, slot.tunnels
-    rate = slot.demand[tunnels.flow]
+    rate, floor = slot.demand[tunnels.flow], _floor(slot)
     other = np.flatnonzero(topology.live & (cheapest == 0) & (rate > 0))
     home = np.flatnonzero(cheapest)
     home = home[np.searchsorted(tunnels.flow[home], tunnels.flow[other])]
-    crossings = incidence(tunnels)
-    detours = (crossings[:, other] - crossings[:, home]) * rate[other]
-    matrix = sparse.block_array(
-        [[ownership(tunnels)[:, other], None], [detours, -topology.capacity[:, None]]]
-    )
-    # No split has a lower peak than the mean utilisation over the fewest hops.
-    floor = slot.link_load(topology.cheapest(tunnels.hops)).sum() / topology.capacity.sum()
-    peak_price = _PEAK_FIRST * (routing.sum() or 1) / floor
+    unit, typical_price = slot.demand.max() / 1e3, routing.sum() / rate.sum() or 1
+    # A flow leaves its first cheapest tunnel only for a reason.
+    detour_price = coarse(routing[other] / rate[other] / typical_price) + _TIE
+    detour_price -= coarse(routing[home] / rate[home] / typical_price)
+    crossings, room = incidence(tunnels), coarse(topology.capacity * floor / unit)
+    detours = crossings[:, other] - crossings[:, home]
     program = LinearProgram(
-        cost=np.r_[routing[other] * (1 + _TIE) - routing[home], peak_price],
-        lower=np.r_[np.zeros(len(other)), floor],
-        upper=np.r_[np.ones(len(other)), np.inf],
-        matrix=matrix,
-        row_lower=np.full(matrix.shape[0], -np.inf),
-        row_upper=np.r_[np.ones(tunnels.flow_count), -slot.link_load(cheapest)],
+        cost=np.r_[detour_price, coarse(_PEAK_FIRST * slot.demand.sum() / unit)],
+        lower=np.zeros(len(other) + 1),
+        upper=np.full(len(other) + 1, np.inf),
+        matrix=sparse.block_array([[ownership(tunnels)[:, other], None], [detours, -room[:, None]]]),
+        row_lower=np.full(tunnels.flow_count + len(room), -np.inf),
+        row_upper=coarse(np.r_[slot.demand, -slot.link_load(cheapest)] / unit),
     )
-    moved = solve(program).values[:-1]
+    moved = Model(program).solve().values[:-1] * unit / rate[other]
     shares = cheapest - np.bincount(home, moved, len(tunnels))
     shares[other] = moved
     return topology.normalised(shares)
+
+
+def _floor(slot: Slot) -> float:
+    """No peak is below the mean utilisation over the fewest hops, nor that of one flow spread at its best."""
+    topology, tunnels = slot.topology, slot.tunnels
+    mean = slot.link_load(topology.cheapest(tunnels.hops)).sum() / topology.capacity.sum()
+    width = tunnels.flow_sum(-tunnels.path_max(-topology.capacity))
+    return float(max(mean, utilization(slot.demand, width).max()))

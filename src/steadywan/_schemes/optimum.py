@@ -11,13 +11,15 @@ from steadywan._schemes.scheme import Hindsight
 from steadywan._solver.trace import Answer, Trace
 from steadywan._solver.trace_bandwidth import solve_bandwidth
 from steadywan._solver.trace_exact import refine
-from steadywan._solver.trace_fast import Decomposition
+from steadywan._solver.trace_fast import LOOSEST_GAP, Decomposition
 from steadywan._solver.trace_program import Restriction, TraceProgram
 
-_EXACT_GAP, _DEFAULT_GAP, _SEED_GAP = 1e-7, 1e-4, 5e-4
+_EXACT_GAP = 1e-7
 _SEED_ROUNDS = 30
 # Counted in shares, tunnels times slots. One plain program solves the fewest sooner than kernels compile.
-_FEW_SHARES, _MOST_SHARES = 5_000, 150_000_000
+_FEW_SHARES = 5_000
+# Memory sets these two.
+_MOST_REFINED_SHARES, _MOST_SHARES = 25_000_000, 100_000_000
 # What the solvers' rounding of their input can be worth, as a share of the sums it enters.
 _ROUNDING = 2e-9
 
@@ -31,7 +33,8 @@ def cheapest_schedule(problem: Problem, settings: Settings, *, static: bool) -> 
     if tunnels * slots > _MOST_SHARES:
         raise InputError(
             f"{name} holds a share for each of {tunnels:,} tunnels in each of {slots:,} slots, and at most "
-            f"{_MOST_SHARES:,} fit. Use --slots {max(1, _MOST_SHARES // tunnels)}, or leave {name} out of --algorithms."
+            f"{_MOST_SHARES:,} fit. Use --slots {max(1, _MOST_SHARES // tunnels)}, "
+            f"or leave {name} out of --algorithms."
         )
     if not tunnels:
         return Hindsight([np.zeros(0)] * slots, gap=0.0, lower_bound=0.0)
@@ -40,7 +43,7 @@ def cheapest_schedule(problem: Problem, settings: Settings, *, static: bool) -> 
     rounding = _ROUNDING * (answer.lower_bound + (answer.link_prices * trace.capacity).sum())
     bound = max(0.0, min(answer.lower_bound, answer.value) - rounding)
     gap = 1 - bound / answer.value if answer.value > 0 else 0.0
-    if answer.gap > max(settings.gap or _DEFAULT_GAP, _EXACT_GAP):
+    if answer.gap > max(settings.gap or LOOSEST_GAP, _EXACT_GAP):
         logging.getLogger("steadywan").warning(
             "%s reached its limit of work, and may be up to %.3g%% above the optimum. "
             "--solver highs goes on until it is exact, however long that takes.",
@@ -57,10 +60,10 @@ def _solve(trace: Trace, solver: str, gap: float | None) -> Answer:
     if trace.bandwidth:
         return solve_bandwidth(trace, wanted, bounded=solver != "highs")
     search = Decomposition(trace)
-    if solver == "fast":
-        return search.run(gap or _DEFAULT_GAP)
-    best = search.run(max(wanted, _SEED_GAP), _SEED_ROUNDS)
+    if solver == "fast" or (solver == "auto" and trace.live.size > _MOST_REFINED_SHARES):
+        return search.run(gap)
+    best = search.run(max(wanted, LOOSEST_GAP), _SEED_ROUNDS)
     best = refine(trace, best, wanted, bounded=solver != "highs")
-    if best.gap <= (gap or _DEFAULT_GAP):
+    if best.gap <= (gap or search.default_gap):
         return best
-    return best.merged(search.run(gap or _DEFAULT_GAP))
+    return best.merged(search.run(gap))

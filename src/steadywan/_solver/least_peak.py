@@ -65,7 +65,7 @@ def busy_peak(problem: Problem) -> float:
         return _exact_busy_peak(problem)
     peaks = least_peaks(problem)
     logging.getLogger("steadywan").warning(
-        "On a network this large, a busy slot's least peak is estimated: from %d of %d slots, each to %.2f%%.",
+        "On this large network, a busy slot's least peak is estimated: from %d of %d slots, each to %.2f%%.",
         len(peaks.slots),
         len(problem.scored),
         100 * peaks.gap,
@@ -104,8 +104,7 @@ def _peaks_under(topology: Topology, shares: Floats, demand: Floats) -> Floats:
 
 def _affordable_slots(problem: Problem) -> Ints:
     scored, tunnels = problem.scored, problem.tunnels
-    budget = _BUDGET * (1 if len(tunnels) <= _MOST_EXACT_TUNNELS else 0.25)
-    samples = min(len(scored), max(_FEWEST_SAMPLES, int(budget / (len(tunnels.links) + 1))))
+    samples = min(len(scored), max(_FEWEST_SAMPLES, int(_BUDGET / (len(tunnels.links) + 1))))
     return np.linspace(scored.start, scored.stop - 1, samples).round().astype(np.int64)
 
 

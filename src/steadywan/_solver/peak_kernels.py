@@ -20,7 +20,7 @@ def balance(
     pressure: Floats,
     shares: Floats,
 ) -> None:
-    """Shift each flow from its dearest tunnel to its cheapest. A link's price is its pressure, if positive."""
+    """Shift each flow from its dearest tunnel to its cheapest. Positive pressure is a link's price."""
     sign = np.zeros(len(pressure))
     for flow in range(len(demand)):
         giver, taker, dearest, cheapest = -1, -1, _TIE, np.inf

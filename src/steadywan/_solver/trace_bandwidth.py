@@ -1,4 +1,4 @@
-"""The optimum when changes of rate are charged. A flow is then no shortest path, so HiGHS makes every choice."""
+"""The optimum when changes of rate are charged. A flow is then no shortest path, so HiGHS decides."""
 
 from contextlib import suppress
 from dataclasses import replace

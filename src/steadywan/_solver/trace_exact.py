@@ -11,7 +11,7 @@ from steadywan._solver.trace import Answer, Trace
 from steadywan._solver.trace_fast import Pricing
 from steadywan._solver.trace_program import Restriction, TraceProgram
 
-# Where effort is bounded: the largest program, all programs together, and a last resort against one that stalls.
+# Where effort is bounded: the largest program, all programs together, and a limit on one that stalls.
 _LARGEST, _BUDGET, SECONDS = 20_000, 200_000, 60.0
 _MOST_PROGRAMS = 40
 

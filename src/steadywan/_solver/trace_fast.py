@@ -16,8 +16,10 @@ _STIFFNESS = 10.0
 _DAMPING = 0.3
 _SWEEPS_A_ROUND = 8
 _FEWEST_ROUNDS, _MOST_ROUNDS = 6, 300
-# Shares visited, after which no new round begins. Work is counted, not time, so that runs repeat exactly.
-_BUDGET = 4e9
+# Shares visited, four links counting as one more, after which no new round begins.
+# Work is counted, not time, so that runs repeat exactly.
+_BUDGET = 8e9
+TIGHTEST_GAP, LOOSEST_GAP = 1e-4, 5e-4
 
 
 class Pricing:
@@ -92,15 +94,24 @@ class Decomposition:
         )
         typical = uncongested / (trace.demand.sum() or 1) / 2
         self._typical_price = min(typical, trace.overload_weight) or min(1.0, trace.overload_weight)
+        self._uncongested = uncongested
+        self._visit_all = trace.slots * (len(trace.tunnels) + len(trace.tunnels.links) / 4)
         self._rounds = 0
         self._work = 0.0
 
-    def run(self, gap: float, rounds: int = _MOST_ROUNDS) -> Answer:
+    @property
+    def default_gap(self) -> float:
+        """A hundredth of what congestion adds to the cost, since schemes differ only in that part."""
+        added = 1 - self._uncongested / self._best.lower_bound if self._best.lower_bound > 0 else 0.0
+        return min(max(added / 100, TIGHTEST_GAP), LOOSEST_GAP)
+
+    def run(self, gap: float | None, rounds: int = _MOST_ROUNDS) -> Answer:
         """Go on until the gap is met or the budget is spent."""
         for _ in track(range(min(rounds, _MOST_ROUNDS - self._rounds)), "Pricing links", None):
-            if self._best.gap <= gap or (self._work > _BUDGET and self._rounds >= _FEWEST_ROUNDS):
+            wanted = gap or self.default_gap
+            if self._best.gap <= wanted or (self._work > _BUDGET and self._rounds >= _FEWEST_ROUNDS):
                 break
-            self._round(gap)
+            self._round(wanted)
         return self._best
 
     def _round(self, gap: float) -> None:
@@ -120,7 +131,7 @@ class Decomposition:
             self._load += utilization(pressure - before, stiffness)
             prices = prices + damping * (np.clip(pressure, 0, trace.overload_weight) - prices)
             prices[prices < 1e-4 * gap * self._typical_price] = 0
-            self._work += self._plan.size * len(self._flows) / len(restless)
+            self._work += self._visit_all * len(self._flows) / len(restless)
             self._flows = np.flatnonzero(restless)
         bound = pricing.bound(prices)
         value = pricing.paid + trace.overload_cost(self._load)
@@ -128,5 +139,5 @@ class Decomposition:
         if self._best.plan is self._plan:
             self._best = replace(self._best, plan=self._plan.copy())
         self._prices, self._flows = prices, np.flatnonzero(restless | pricing.restless)
-        self._work += self._plan.size
+        self._work += self._visit_all
         self._rounds += 1

@@ -4,14 +4,16 @@ A route is one tunnel for each slot. A sweep moves share from a flow's dearest r
 as Dial's Algorithm B does in traffic assignment. A link's price in a slot is its pressure, held to [0, γ].
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numba import njit
 
 from steadywan._model.arrays import Bools, Floats, Ints
 
-kernel = njit(cache=True, nogil=True, error_model="numpy", _nrt=False)
+kernel = njit(cache=True, nogil=True, error_model="numpy", _nrt=False, no_cfunc_wrapper=True)
+# Only kernels call these. Ways in from Python would take longer to compile than the loops.
+inner = njit(error_model="numpy", _nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True)
 
 # Smaller shares are rounding errors, and costs nearer than this factor tie.
 _DUST = 1e-11
@@ -50,7 +52,7 @@ class Scratch(NamedTuple):
     sign: Floats  # per link, 0 between uses
 
 
-@kernel
+@inner
 def _price(flows: Flows, links: Links, scratch: Scratch, flow: int) -> float:
     """Fill in what each tunnel costs to use and to change. Gives the flow's cost, link prices aside."""
     first, slots = flows.flow_start[flow], flows.plan.shape[1]
@@ -75,7 +77,7 @@ def _price(flows: Flows, links: Links, scratch: Scratch, flow: int) -> float:
     return paid
 
 
-@kernel
+@inner
 def _route(flows: Flows, scratch: Scratch, flow: int, dearest: int) -> float:
     """Find the cheapest route, or the dearest that the plan uses, and give its cost."""
     first, slots = flows.flow_start[flow], flows.plan.shape[1]
@@ -112,11 +114,11 @@ def _route(flows: Flows, scratch: Scratch, flow: int, dearest: int) -> float:
     return total
 
 
-@kernel
+@inner
 def _press(
     flows: Flows, links: Links, scratch: Scratch, flow: int, start: int, stop: int, step: float
 ) -> float:
-    """Load the links as if `step` moved to the cheapest route. Gives the gain a share that this takes away."""
+    """Load the links as if `step` moved to the cheapest route. Gives by how much the gain falls."""
     first, lost = flows.flow_start[flow], 0.0
     while start < stop:
         taker, giver, end = scratch.routes[0, start], scratch.routes[1, start], start + 1
@@ -142,7 +144,7 @@ def _press(
     return lost
 
 
-@kernel
+@inner
 def _shift(flows: Flows, links: Links, scratch: Scratch, flow: int, start: int, stop: int) -> None:
     """Move share to the cheapest route over slots in which the two routes differ, until the gain is gone."""
     first, plan, routes = flows.flow_start[flow], flows.plan, scratch.routes
@@ -171,7 +173,7 @@ def _shift(flows: Flows, links: Links, scratch: Scratch, flow: int, start: int, 
     for _ in range(30):
         left -= _press(flows, links, scratch, flow, start, stop, step - moved)
         moved = step
-        if left >= 0 and moved == room or abs(left) <= 0.2 * gain:
+        if (left >= 0 and moved == room) or abs(left) <= 0.2 * gain:
             break
         if left > 0:
             low, at_low, at_high = moved, left, at_high / 2
@@ -187,7 +189,7 @@ def _shift(flows: Flows, links: Links, scratch: Scratch, flow: int, start: int, 
 def sweep(
     flows: Flows, links: Links, scratch: Scratch, chosen: Ints, shifting: bool, figures: Floats, routes: Ints
 ) -> None:
-    """For each chosen flow, note its cheapest route and three figures; with `shifting`, also improve its plan.
+    """Note each chosen flow's cheapest route and three figures. With `shifting`, also improve its plan.
 
     The figures are its cost without link prices, and those of its cheapest and dearest routes with them.
     """
@@ -196,7 +198,8 @@ def sweep(
         figures[0, flow] = _price(flows, links, scratch, flow)
         for dearest in range(2):
             figures[1 + dearest, flow] = _route(flows, scratch, flow, dearest)
-        start = 0
+        # A plain 0 has a type of its own, for which all would be compiled again.
+        start: Any = np.int64(0)
         for slot in range(slots):
             routes[flow, slot] = found[0, slot]
             if not shifting or found[0, slot] == found[1, slot]:

@@ -1,0 +1,64 @@
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from steadywan._base.settings import Settings
+from steadywan._forecast.last import LastValue
+from steadywan._forecast.outlook import Outlook
+from steadywan._model.network import utilization
+from steadywan._replay.engine import Engine
+from steadywan._schemes.min_mlu import MinMlu
+from tests.plain_programs import AWKWARD, awkward_problem, in_other_unit, least_peak_and_routing
+
+
+def decide(problem, slot, scheme):
+    demand = problem.traffic.demand[slot]
+    outlook = Outlook(LastValue(), len(demand), first_matrix=demand)
+    return Engine(scheme, outlook, problem.costs).decide(problem.topology(slot))
+
+
+@pytest.mark.parametrize("kind", AWKWARD)
+@settings(max_examples=5)
+@given(seed=st.integers(0, 9999), slot=st.integers(1, 5), metric=st.sampled_from(["hops", "km"]))
+def test_least_peak_then_least_routing(kind, seed, slot, metric):
+    problem = awkward_problem(kind, seed, metric=metric)
+    topology, demand = problem.topology(slot), problem.traffic.demand[slot]
+    tunnels = topology.tunnels
+    price = problem.costs.routing_price(tunnels, demand)
+    least, routing = least_peak_and_routing(topology, demand, price)
+    for solver in ("highs", "fast"):
+        scheme = MinMlu(Settings(solver=solver))
+        shares = decide(problem, slot, scheme)
+        peak = utilization(tunnels.link_load(demand[tunnels.flow] * shares), topology.capacity).max()
+        assert peak * (1 - (scheme.gap or 0)) <= least * (1 + 1e-5)
+        assert (scheme.gap or 0) <= 0.005
+        assert price @ shares <= routing * (1.005 if solver == "fast" else 1 + 1e-5)
+
+
+@pytest.mark.parametrize("solver", ["highs", "fast"])
+@settings(max_examples=5)
+@given(seed=st.integers(0, 9999))
+def test_neither_units_nor_earlier_slots_change_a_decision(solver, seed):
+    problem, used = awkward_problem("plain", seed), MinMlu(Settings(solver=solver))
+    decide(problem, 0, used)
+    fresh = decide(problem, 1, MinMlu(Settings(solver=solver)))
+    assert np.array_equal(decide(problem, 1, used), fresh)
+    assert decide(in_other_unit(problem, 1e3), 1, used) == pytest.approx(fresh, abs=1e-6)
+
+
+def test_flows_without_demand_wait_on_their_shortest_tunnels():
+    problem = awkward_problem("empty slots", 0)
+    tunnels = problem.tunnels
+    for slot in (0, 1):
+        hops = tunnels.flow_sum(tunnels.hops * decide(problem, slot, MinMlu(Settings())))
+        assert np.array_equal(hops[::4], tunnels.flow_min(tunnels.hops)[::4])
+
+
+@pytest.mark.parametrize(("seed", "slot"), [(2728, 1), (10, 4)])
+def test_a_towering_peak_does_not_drown_the_routing_cost(seed, slot):
+    problem = awkward_problem("magnitudes", seed)
+    demand = problem.traffic.demand[slot]
+    price = problem.costs.routing_price(problem.tunnels, demand)
+    _, routing = least_peak_and_routing(problem.topology(slot), demand, price)
+    assert price @ decide(problem, slot, MinMlu(Settings())) == pytest.approx(routing, rel=1e-5)

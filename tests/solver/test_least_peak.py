@@ -1,0 +1,64 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from steadywan._model.topology import Topology
+from steadywan._solver import least_peak
+from steadywan._solver.least_peak import busy_peak, least_peaks
+from tests.instances import random_problem
+from tests.plain_programs import AWKWARD, awkward_problem, least_peak_and_routing
+
+
+def plain_peaks(problem):
+    slots = [(problem.topology(slot), problem.traffic.demand[slot]) for slot in problem.scored]
+    return np.array([least_peak_and_routing(each, demand, each.tunnels.hops)[0] for each, demand in slots])
+
+
+@pytest.mark.parametrize("kind", AWKWARD)
+@settings(max_examples=4)
+@given(seed=st.integers(0, 9999))
+def test_each_method_brackets_a_plain_program(kind, seed):
+    problem = awkward_problem(kind, seed)
+    expected = plain_peaks(problem)
+    assert busy_peak(problem) == pytest.approx(np.quantile(expected, 0.95), rel=1e-5)
+    for limit, gap in ((None, 1e-5), ("_MOST_EXACT_SHARES", 1e-3), ("_MOST_EXACT_TUNNELS", 5e-3)):
+        with pytest.MonkeyPatch.context() as patch:
+            if limit:
+                patch.setattr(least_peak, limit, 0)
+            found = least_peaks(problem)
+        assert found.slots.tolist() == list(problem.scored)
+        assert (found.lower_bound <= expected * (1 + 1e-6)).all()
+        assert (found.peak >= expected * (1 - 1e-6)).all()
+        assert found.gap <= gap
+
+
+@pytest.mark.parametrize("kind", ["plain", "failures"])
+def test_skipping_quiet_slots_leaves_the_percentile_alone(kind):
+    problem = awkward_problem(kind, 7, slots=500)
+    assert busy_peak(problem) == pytest.approx(np.quantile(least_peaks(problem).peak, 0.95), rel=1e-7)
+
+
+@given(st.integers(0, 9999))
+def test_the_blamed_links_alone_force_the_peak(seed):
+    problem = random_problem(seed, slots=1)
+    found, capacity = least_peaks(problem), problem.network.capacity
+    roomy = capacity * 100
+    roomy[found.blame[0]] = capacity[found.blame[0]]
+    assert len(found.blame[0]) < len(capacity)
+    assert plain_peaks(replace(problem, topologies=(Topology(problem.tunnels, roomy),))) == pytest.approx(
+        found.peak
+    )
+
+
+def test_a_large_network_is_sampled_and_says_so(monkeypatch, caplog):
+    monkeypatch.setattr(least_peak, "_MOST_EXACT_TUNNELS", 0)
+    monkeypatch.setattr(least_peak, "_BUDGET", 0)
+    problem = random_problem(0, slots=9)
+    found = least_peaks(problem)
+    assert found.sampled
+    assert found.slots.tolist() == [0, 4, 8]
+    assert busy_peak(problem) == pytest.approx(np.quantile(plain_peaks(problem)[::4], 0.95), rel=0.006)
+    assert "3 of 9 slots" in caplog.text
