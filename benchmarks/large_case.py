@@ -5,13 +5,13 @@ from dataclasses import replace
 import numpy as np
 
 from benchmarks.cases import DATA
+from steadywan import read_network
 from steadywan._base.settings import Settings
 from steadywan._model.costs import Costs
 from steadywan._model.problem import Problem
 from steadywan._model.topology import Topology
 from steadywan._model.traffic import Traffic
 from steadywan._tunnels.catalogue import make_tunnels
-from steadywan import read_network
 
 
 def large_case(name="Kdl", slots=4, history=0, share_of_flows=1.0, seed=0):

@@ -53,13 +53,17 @@ class Settings(ReadSettings):
         None, float, SCHEMES, "ra, rhc, afhc: c. The median capacity by default.", at_least=0
     )
     scenarios: int | None = option(
-        None, int, SCHEMES, "steady: past errors to hedge against; 0 trusts the forecast.", at_least=0
+        None, int, SCHEMES, "steady: matrices to hedge against; 0 trusts the forecast.", at_least=0
     )
     max_utilization: float = option(
         1.0, float, SCHEMES, "steady: keep links under this share of capacity.", above=0, at_most=1
     )
     max_changes: int | None = option(
-        None, int, SCHEMES, "steady: change at most this many flows a slot, forced moves aside.", at_least=0
+        None,
+        int,
+        SCHEMES,
+        "steady: change at most this many flows a slot, unless failures force more.",
+        at_least=0,
     )
     deadline: float | None = option(
         None, float, SCHEMES, "steady: seconds after which the best split so far is taken.", above=0

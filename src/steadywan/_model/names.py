@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable
 
 # Backslashes are doubled only where they could be taken for an escape, so that other names read as typed.
-_NEEDS_ESCAPE = re.compile(r"(\\*)(>|\Z)")
+_NEEDS_ESCAPE = re.compile(r"(?<!\\)(\\*+)(>|\Z)")
 
 
 def join_names(names: Iterable[str]) -> str:

@@ -27,6 +27,11 @@ class Topology:
         """The flows that have a live tunnel. The shares of any other flow are all 0."""
         return self.tunnels.flow_sum(self.live.astype(np.float64)) > 0
 
+    @cached_property
+    def has_choice(self) -> Bools:
+        """The flows that have more than one live tunnel."""
+        return self.tunnels.flow_sum(self.live.astype(np.float64)) > 1
+
     def cheapest(self, price: Floats, *, even: bool = False) -> Floats:
         """The split that puts each flow on its first cheapest live tunnel, or evenly on all that tie."""
         tunnels = self.tunnels

@@ -6,13 +6,17 @@ from time import monotonic
 import numpy as np
 
 from steadywan._base.settings import Settings
-from steadywan._model.arrays import Floats
+from steadywan._model.arrays import Bools, Floats
 from steadywan._schemes.scheme import Slot
 from steadywan._schemes.steady_scenarios import scenarios
-from steadywan._solver.slot_program import SlotAnswer, SlotProgram
+from steadywan._solver.slot_program import SlotProgram
 from steadywan._solver.slot_solver import SlotSolver
 
-_PAYBACK_SLOTS = 6.0
+# The price of overload, in γ, rises by each slope at each multiple of the target utilisation. It starts
+# under γ because a slight overload passes and a detour stays, and it goes on rising to spread the excess.
+_KNEES = np.array([1.0, 1.1, 1.2, 1.4, 1.8, 2.6, 4.2, 7.4])
+_SLOPES = np.array([0.6, 0.3, 0.2, 0.25, 0.5, 1.0, 2.0, 4.0])
+_PAYBACK_SCALE, _SHORTEST_PAYBACK, _LONGEST_PAYBACK = 5.5, 3.0, 40.0
 
 
 class Steady:
@@ -24,43 +28,54 @@ class Steady:
         self.gap: float | None = None
 
     def decide(self, slot: Slot) -> Floats:
-        stop_at = monotonic() + (self.settings.deadline or np.inf)
+        began, allowed = monotonic(), self.settings.deadline or np.inf
+        most = None if slot.first else self.settings.max_changes
         program = self.program(slot)
-        answer = self.solver.solve(program, stop_at)
-        if self.settings.max_changes is not None and not slot.first:
-            answer = self._with_fewer_changes(program, answer, self.settings.max_changes, stop_at)
+        answer = self.solver.solve(program, began + (allowed if most is None else allowed / 2))
+        if most is not None and (pinned := _flows_to_pin(program, answer.shares, most)) is not None:
+            answer = self.solver.solve(replace(program, pinned=pinned), began + allowed)
         self.gap = answer.gap
         return answer.shares
 
     def program(self, slot: Slot) -> SlotProgram:
         tunnels, costs = slot.tunnels, slot.costs
         demand, weight = scenarios(slot.outlook, self.settings.scenarios)
-        expected = demand @ weight
-        routing = costs.routing_price(tunnels, expected)
+        expected = np.einsum("fs,s->f", demand, weight)
+        routing, update = costs.routing_price(tunnels, expected), costs.update_price(tunnels, expected)
         return SlotProgram(
             topology=slot.topology,
             routing=routing,
-            update=costs.update_price(tunnels, expected) * (0 if slot.first else 1 / _PAYBACK_SLOTS),
+            update=update * (0 if slot.first else 1 / _payback_slots(routing / tunnels.hops, update)),
             installed=slot.installed,
             demand=demand,
             weight=weight,
-            knees=np.full(1, self.settings.max_utilization),
-            slopes=np.full(1, costs.overload_weight),
+            knees=_KNEES * self.settings.max_utilization,
+            slopes=_SLOPES * costs.overload_weight,
             start=slot.topology.repaired(slot.installed, tunnels.length(costs.metric)),
             pinned=(expected == 0) & (tunnels.flow_sum(routing) == 0),
         )
 
-    def _with_fewer_changes(
-        self, program: SlotProgram, answer: SlotAnswer, most: int, stop_at: float
-    ) -> SlotAnswer:
-        """Solve again for the flows that moved most traffic, and those that a failure forces to move."""
-        tunnels = program.topology.tunnels
-        forced = tunnels.flow_sum(np.abs(program.start - program.installed)) > 0
-        moved = tunnels.flow_sum(np.abs(answer.shares - program.installed)) * ~forced
-        changed = np.flatnonzero(moved)
-        if len(changed) <= most:
-            return answer
-        volume = moved[changed] * (program.demand[changed] @ program.weight)
-        pinned = ~forced
-        pinned[changed[np.argsort(-volume, kind="stable")[:most]]] = False
-        return self.solver.solve(replace(program, pinned=pinned | program.pinned), stop_at)
+
+def _flows_to_pin(program: SlotProgram, shares: Floats, most: int) -> Bools | None:
+    """All flows but the `most` whose moves gain most, or None if no more than that move anyway.
+
+    A flow that a failure forces to move is never pinned, and counts towards the cap.
+    """
+    tunnels, change = program.topology.tunnels, shares - program.installed
+    forced = tunnels.flow_sum(np.abs(program.start - program.installed)) > 0
+    moved = np.flatnonzero((tunnels.flow_sum(np.abs(change)) > 0) & ~forced)
+    room = max(most - int(forced.sum()), 0)
+    if len(moved) <= room:
+        return None
+    congestion = tunnels.path_sum(program.marginal_prices(program.start))
+    price = program.routing + congestion * (program.demand @ program.weight)[tunnels.flow]
+    loss = tunnels.flow_sum(price * change + program.update * np.abs(change))
+    pinned = ~forced
+    pinned[moved[np.argsort(loss[moved], kind="stable")[:room]]] = False
+    return pinned | program.pinned
+
+
+def _payback_slots(routing_per_hop: Floats, update: Floats) -> float:
+    """Over how many slots a move must pay back. Dearer moves are made less often, so each lasts longer."""
+    dearness = update.sum() / (routing_per_hop.sum() or 1)
+    return float(np.clip(_PAYBACK_SCALE * np.sqrt(dearness), _SHORTEST_PAYBACK, _LONGEST_PAYBACK))

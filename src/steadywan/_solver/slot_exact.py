@@ -10,18 +10,17 @@ from steadywan._solver.slot_program import SlotAnswer, SlotProgram
 
 def solve_exactly(program: SlotProgram, time_limit: float | None = None) -> SlotAnswer:
     tunnels = program.topology.tunnels
-    linear, kept = as_linear_program(program)
+    linear, kept, _ = as_linear_program(program)
     values = solve(linear, time_limit).values
     shares = values[: len(tunnels)].copy()
     shares[kept] += values[len(tunnels) : len(tunnels) + len(kept)]
     shares = program.topology.normalised(shares)
-    load = np.column_stack([tunnels.link_load(demand[tunnels.flow] * shares) for demand in program.demand.T])
-    value = program.tunnel_cost(shares) + program.overload_cost(load)
-    return SlotAnswer(shares=shares, value=value, lower_bound=value, link_prices=np.zeros(len(load)))
+    value, prices = program.value(shares), np.zeros(tunnels.network.link_count)
+    return SlotAnswer(shares=shares, value=value, lower_bound=value, link_prices=prices)
 
 
-def as_linear_program(program: SlotProgram) -> tuple[LinearProgram, Ints]:
-    """The program, less the constant cost of giving up all that is installed, and the tunnels in use.
+def as_linear_program(program: SlotProgram) -> tuple[LinearProgram, Ints, Ints]:
+    """The program less a constant, the tunnels in use, and the links that have rows.
 
     Columns: share added to each tunnel, share kept on each tunnel in use, then overload between knees.
     """
@@ -65,4 +64,4 @@ def as_linear_program(program: SlotProgram) -> tuple[LinearProgram, Ints]:
         row_lower=np.concatenate((served, np.full(len(capacity), -np.inf))),
         row_upper=np.concatenate((served, program.knees[0] * capacity)),
     )
-    return linear, kept
+    return linear, kept, tight

@@ -7,56 +7,43 @@ from typing import TypeVar
 
 import numpy as np
 
-from steadywan._model.arrays import Bools, Floats, Ints
+from steadywan._model.arrays import Floats, Ints
 from steadywan._solver import slot_kernels as kernels
 from steadywan._solver.slot_program import SlotAnswer, SlotProgram
 
 T = TypeVar("T")
 
-# Below this many links of tunnels, starting a thread costs more than it saves.
-_WORTH_TWO_THREADS = 2_000_000
-P = dict(
-    width=0.05, harden=1.0, margin=0.3, rounds=20, sweeps=1, damping=0.5, surveys=60, log=False, least=0.001
-)
-STATS = dict(surveys=0, rounds=0, visits=0)
+# Past this many links of tunnels, a second thread pays and the order of memory matters.
+_LARGE = 2_000_000
+# A link's price climbs from 0 to the first slope over this share of its capacity.
+_WIDTH = 0.05
+# A flow is swept if a change of this share in its link prices would move it.
+_MARGIN = 0.15
+_MOST_SURVEYS = 200
+_SURVEYS_WITHOUT_PROGRESS = 3
 
 
 def solve_fast(
     program: SlotProgram, gap: float, link_prices: Floats | None = None, stop_at: float = np.inf
 ) -> SlotAnswer:
-    """Start from the installed split and last slot's prices; stop at the gap, or the time on `monotonic`."""
+    """Start from last slot's prices, and stop at the gap or at the time `stop_at` on `monotonic`."""
     search = _Search(program, link_prices)
-    best, best_value, bound = search.flows.shares, np.inf, 0.0
-    width = P["width"]
-    for _ in range(P["surveys"]):
+    best, best_value, bound = program.start, np.inf, 0.0
+    milestone, stalled = np.inf, 0
+    for _ in range(_MOST_SURVEYS):
         value = program.tunnel_cost(search.flows.shares) + program.overload_cost(search.links.load)
         if value < best_value * (1 - 1e-12):
             best, best_value = search.flows.shares.copy(), value
-        distance, near = search.survey()
-        STATS["surveys"] += 1
-        bound = max(bound, value - distance)
-        if P["log"]:
-            print(
-                f"  value {value:.6g} gap {distance / value:.2e} best {1 - bound / best_value:.2e} near {len(near)} priced {search.links.priced.sum()} link {kernels.link_gap(search.flows, search.links) / value:.2e}"
-            )
+        flow_gap, link_gap, near = search.survey()
+        bound = max(bound, value - flow_gap - link_gap)
         if best_value - bound <= gap * best_value or monotonic() >= stop_at:
             break
-        n = kernels.descend(
-            search.flows,
-            search.links,
-            search.scratch,
-            near,
-            P["rounds"],
-            gap * value / 2,
-            P["sweeps"],
-            P["damping"],
-        )
-        STATS["rounds"] += n
-        STATS["visits"] += n * len(near)
-        if n == P["rounds"]:
-            width = max(width / P["harden"], P["least"])
-            search.links = search.links._replace(stiffness=program.slopes[0] / width)
-            kernels.set_prices(search.flows, search.links)
+        stalled += 1
+        if best_value - bound < 0.7 * milestone:
+            milestone, stalled = best_value - bound, 0
+        elif stalled % _SURVEYS_WITHOUT_PROGRESS == 0:
+            search.rebalance(flow_gap, link_gap)
+        search.descend(near, gap * value / 2, stop_at)
     prices = (search.links.price * program.weight).sum(axis=1) / program.weight.sum()
     return SlotAnswer(shares=best, value=best_value, lower_bound=min(bound, best_value), link_prices=prices)
 
@@ -64,8 +51,11 @@ def solve_fast(
 class _Search:
     def __init__(self, program: SlotProgram, link_prices: Floats | None) -> None:
         topology, tunnels = program.topology, program.topology.tunnels
-        self._threaded = len(tunnels.links) > _WORTH_TWO_THREADS
+        self._large = len(tunnels.links) > _LARGE
         self._link_count = tunnels.network.link_count
+        self._most_tunnels = int(np.diff(tunnels.flow_start).max(initial=0))
+        self._free = np.flatnonzero(topology.has_choice & ~program.pinned)
+        self._sweeps = 1
         self.flows = kernels.Flows(
             tunnels.flow_start,
             tunnels.link_start,
@@ -73,51 +63,64 @@ class _Search:
             topology.live,
             program.routing,
             program.update,
-            program.installed.copy(),
+            program.installed.copy(),  # a read-only array would be compiled for anew
             program.demand,
             program.weight,
             program.start.copy(),
         )
-        load = sum(self._in_halves(self._loads, tunnels.flow_count), np.zeros(()))
+        load = np.sum(self._in_halves(self._loads, tunnels.flow_count), axis=0)
+        up = topology.capacity > 0
         multiplier = np.zeros_like(load)
         if link_prices is not None:
-            multiplier += link_prices[:, None] * (topology.capacity[:, None] > 0)
+            multiplier[up] = link_prices[up, None]
         self.links = kernels.Links(
-            np.divide(1, topology.capacity, out=np.zeros(len(load)), where=topology.capacity > 0),
+            np.divide(1, topology.capacity, out=np.zeros(len(load)), where=up),
             load,
             multiplier,
             np.zeros_like(load),
             np.zeros(len(load), np.int8),
             program.knees,
             program.slopes,
-            float(program.slopes[0] / P["width"]),
+            float(program.slopes[0] / _WIDTH),
         )
         kernels.set_prices(self.flows, self.links)
-        free = tunnels.flow_sum(topology.live.astype(np.float64)) > 1
-        self._free = np.flatnonzero(free & ~program.pinned)
-        self._most_tunnels = int(np.diff(tunnels.flow_start).max(initial=0))
-        self.scratch = self._new_scratch()
 
-    def survey(self) -> tuple[float, Ints]:
-        """The duality gap at the present prices, and the flows worth sweeping, largest first."""
-        near: Bools = np.empty(len(self._free), np.bool_)
+    def survey(self) -> tuple[float, float, Ints]:
+        """The flows' and the links' parts of the duality gap, and the flows worth sweeping."""
+        near = np.empty(len(self._free), np.bool_)
 
         def part(first: int, last: int) -> float:
-            chosen = self._free[first:last]
-            return kernels.survey(
-                self.flows, self.links, self._new_scratch(), chosen, P["margin"], near[first:last]
-            )
+            flows = self._free[first:last]
+            return kernels.survey(self.flows, self.links, self._scratch(), flows, _MARGIN, near[first:last])
 
-        gap = sum(self._in_halves(part, len(near))) + kernels.link_gap(self.flows, self.links)
-        chosen = self._free[near]
-        return gap, chosen[np.argsort(-self.flows.demand[chosen, 0], kind="stable")]
+        flow_gap = sum(self._in_halves(part, len(near)))
+        return flow_gap, kernels.link_gap(self.flows, self.links), self._free[near]
+
+    def descend(self, flows: Ints, enough: float, stop_at: float) -> None:
+        if not self._large:
+            # With large flows first, few flows have to change.
+            flows = flows[np.argsort(-self.flows.demand[flows, 0], kind="stable")]
+        # On a large network each round is long, so the clock is read between them.
+        calls, rounds = (4, 1) if self._large else (1, int(np.clip(10_000 // (len(flows) + 1), 4, 20)))
+        for _ in range(calls):
+            close = kernels.descend(
+                self.flows, self.links, self._scratch(), flows, rounds, self._sweeps, enough
+            )
+            if close or monotonic() >= stop_at:
+                return
+
+    def rebalance(self, flow_gap: float, link_gap: float) -> None:
+        """Stiffer prices settle the links sooner; softer ones, and more sweeps, settle the flows."""
+        self._sweeps = min(self._sweeps + 1, 8)
+        self.links = self.links._replace(stiffness=self.links.stiffness * (2 if link_gap > flow_gap else 0.5))
+        kernels.set_prices(self.flows, self.links)
 
     def _loads(self, first: int, last: int) -> Floats:
         load = np.zeros((self._link_count, len(self.flows.weight)))
         kernels.add_loads(self.flows, first, last, load)
         return load
 
-    def _new_scratch(self) -> kernels.Scratch:
+    def _scratch(self) -> kernels.Scratch:
         return kernels.Scratch(
             np.zeros(self._most_tunnels),
             np.zeros(2 * self._link_count + 1, np.int32),
@@ -126,7 +129,7 @@ class _Search:
         )
 
     def _in_halves(self, work: Callable[[int, int], T], count: int) -> list[T]:
-        if not self._threaded:
+        if not self._large:
             return [work(0, count)]
         with ThreadPoolExecutor(1) as pool:
             other = pool.submit(work, count // 2, count)

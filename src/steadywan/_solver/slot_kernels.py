@@ -11,10 +11,11 @@ from numba import njit
 
 from steadywan._model.arrays import Bools, Floats, Ints
 
-# Reordered sums let the loops over scenarios use vector instructions.
-kernel = njit(
-    cache=True, nogil=True, fastmath={"reassoc", "contract", "nsz"}, error_model="numpy", _nrt=False
-)
+# Reordered sums let the loops over scenarios use vector instructions. Nothing here allocates, and counting
+# references to the arrays would cost more than the arithmetic.
+_OPTIONS = {"fastmath": {"reassoc", "contract", "nsz"}, "error_model": "numpy", "_nrt": False}
+kernel = njit(cache=True, nogil=True, no_cfunc_wrapper=True, **_OPTIONS)
+inner = njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)
 
 # Prices nearer than this share of their size tie, so that rounding never decides a move.
 _TIE = 1e-9
@@ -63,8 +64,8 @@ def add_loads(flows: Flows, first: int, last: int, load: Floats) -> None:
                         load[link, scenario] += share * flows.demand[flow, scenario]
 
 
-@kernel
-def _reprice(links: Links, link: int, weighted: Floats, demand: Floats, flow: int) -> tuple[float, float]:
+@inner
+def _reprice(links: Links, link: int, weighted: Floats, demand: Floats) -> tuple[float, float]:
     """Set a link's prices from its loads. Gives their cost to the flow, and how fast that grows."""
     rate = links.stiffness * links.per_capacity[link]
     offset = links.stiffness * links.knees[0]
@@ -76,7 +77,7 @@ def _reprice(links: Links, link: int, weighted: Floats, demand: Floats, flow: in
             part = min(max(pressure, 0.0), slope)
             links.price[link, scenario] = part + (links.price[link, scenario] if knee else 0.0)
             cost += part * weighted[scenario]
-            curvature += weighted[scenario] * demand[flow, scenario] if part == pressure else 0.0
+            curvature += weighted[scenario] * demand[scenario] if part == pressure else 0.0
             within += pressure > 0
             beyond += pressure > slope
         if knee == 0:
@@ -90,7 +91,7 @@ def _reprice(links: Links, link: int, weighted: Floats, demand: Floats, flow: in
 @kernel
 def set_prices(flows: Flows, links: Links) -> None:
     for link in range(len(links.priced)):
-        _reprice(links, link, flows.weight, flows.demand, 0)
+        _reprice(links, link, flows.weight, flows.weight)
 
 
 @kernel
@@ -114,7 +115,7 @@ def link_gap(flows: Flows, links: Links) -> float:
     return gap
 
 
-@kernel
+@inner
 def _price_tunnels(flows: Flows, links: Links, scratch: Scratch, flow: int) -> float:
     """Put each tunnel's routing and link price in `scratch.cost`. Gives the largest link price."""
     for scenario in range(len(flows.weight)):
@@ -136,7 +137,7 @@ def _price_tunnels(flows: Flows, links: Links, scratch: Scratch, flow: int) -> f
     return dearest
 
 
-@kernel
+@inner
 def _flow_gap(flows: Flows, scratch: Scratch, flow: int) -> float:
     """What the flow would save by its best answer to the present prices."""
     first, last = flows.flow_start[flow], flows.flow_start[flow + 1]
@@ -153,7 +154,7 @@ def _flow_gap(flows: Flows, scratch: Scratch, flow: int) -> float:
     return gap
 
 
-@kernel
+@inner
 def _best_move(flows: Flows, scratch: Scratch, flow: int) -> tuple[int, int, float, float]:
     """The pair of tunnels between which a shift gains most, that gain for a whole share, and a tie's size."""
     first, last = flows.flow_start[flow], flows.flow_start[flow + 1]
@@ -185,7 +186,7 @@ def survey(flows: Flows, links: Links, scratch: Scratch, chosen: Ints, margin: f
     return gap
 
 
-@kernel
+@inner
 def _shift(
     flows: Flows, links: Links, scratch: Scratch, flow: int, giver: int, taker: int, gain: float
 ) -> None:
@@ -220,7 +221,7 @@ def _shift(
             change = scratch.sign[link] * (step - moved)
             for scenario in range(len(flows.weight)):
                 links.load[link, scenario] += change * flows.demand[flow, scenario]
-            cost, growth = _reprice(links, link, scratch.weighted, flows.demand, flow)
+            cost, growth = _reprice(links, link, scratch.weighted, flows.demand[flow])
             slope += scratch.sign[link] * cost
             curvature += growth
         moved = step
@@ -239,17 +240,11 @@ def _shift(
 
 @kernel
 def descend(
-    flows: Flows,
-    links: Links,
-    scratch: Scratch,
-    chosen: Ints,
-    rounds: int,
-    enough: float,
-    sweeps: int,
-    damping: float,
-) -> int:
-    """Sweep the chosen flows and update the multipliers, until their gap looks small enough."""
-    for done in range(rounds):
+    flows: Flows, links: Links, scratch: Scratch, chosen: Ints, rounds: int, sweeps: int, enough: float
+) -> bool:
+    """Sweep the chosen flows and update the multipliers in turn. True once their gap looks small enough."""
+    for _ in range(rounds):
+        gap = 0.0
         for _ in range(sweeps):
             gap = 0.0
             for flow in chosen:
@@ -259,11 +254,9 @@ def descend(
                     gap += _flow_gap(flows, scratch, flow)
                     _shift(flows, links, scratch, flow, giver, taker, gain)
         if gap < enough and gap + link_gap(flows, links) < enough:
-            return done + 1
+            return True
         for link in range(len(links.priced)):
             for scenario in range(len(flows.weight)):
-                links.multiplier[link, scenario] += damping * (
-                    links.price[link, scenario] - links.multiplier[link, scenario]
-                )
+                links.multiplier[link, scenario] = links.price[link, scenario]
         set_prices(flows, links)
-    return rounds
+    return False

@@ -27,6 +27,18 @@ class SlotProgram:
     start: Floats  # a valid split
     pinned: Bools  # flows that must keep their shares in `start`
 
+    def loads(self, shares: Floats) -> Floats:
+        tunnels = self.topology.tunnels
+        return np.column_stack([tunnels.link_load(demand[tunnels.flow] * shares) for demand in self.demand.T])
+
+    def value(self, shares: Floats) -> float:
+        return self.tunnel_cost(shares) + self.overload_cost(self.loads(shares))
+
+    def marginal_prices(self, shares: Floats) -> Floats:
+        """The expected cost of one more Mbit/s on each link."""
+        beyond = self.loads(shares)[:, :, None] > self.topology.capacity[:, None, None] * self.knees
+        return beyond @ self.slopes @ self.weight
+
     def tunnel_cost(self, shares: Floats) -> float:
         return float((self.routing * shares + self.update * np.abs(shares - self.installed)).sum())
 

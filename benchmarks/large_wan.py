@@ -1,0 +1,92 @@
+"""A warm slot of `steady` on a large WAN, beside general solvers on the same program."""
+
+import argparse
+import statistics
+import time
+
+from benchmarks.large_case import large_case
+from benchmarks.measure import in_own_process, print_table
+from benchmarks.peers import PEERS, race
+
+GAP = 1e-3
+HISTORY, SLOTS = 17, 5
+
+
+def run_steady(name, scenarios, share_of_flows=1.0):
+    """For each slot: seconds with and without the forecast, the gap, and the program with its start prices."""
+    from steadywan._base.settings import Settings
+    from steadywan._forecast.catalogue import make_forecaster
+    from steadywan._forecast.outlook import Outlook
+    from steadywan._replay.engine import Engine
+    from steadywan._schemes.steady import Steady
+
+    class Watched(Steady):
+        def program(self, slot):
+            self.last = super().program(slot), self.solver.link_prices
+            return self.last[0]
+
+    problem = large_case(name, SLOTS, HISTORY, share_of_flows)
+    settings, demand = Settings(scenarios=scenarios, gap=GAP), problem.traffic.demand
+    outlook = Outlook(make_forecaster(settings, problem.network, None), problem.traffic.flow_count)
+    engine = Engine(Watched(settings), outlook, problem.costs)
+    for slot in range(HISTORY - 1):
+        outlook.observe(demand[slot])
+    for slot in problem.scored:
+        began = time.perf_counter()
+        outlook.observe(demand[slot - 1])
+        outlook.forecast(5)
+        forecast = time.perf_counter()
+        engine.decide(problem.topology(slot))
+        ended = time.perf_counter()
+        yield ended - began, ended - forecast, engine.gap, *engine.scheme.last
+
+
+def timings(name, scenarios, share_of_flows=1.0):
+    first, *warm = [(*row[:3], len(row[3].demand)) for row in run_steady(name, scenarios, share_of_flows)]
+    whole, _, gaps, flows = zip(*warm, strict=True)
+    return flows[0], statistics.median(whole), max(whole), first[0], max(gaps)
+
+
+def against_peers(name, time_limit):
+    from steadywan._solver.slot_fast import solve_fast
+
+    *_, (_, seconds, gap, program, prices) = run_steady(name, 0)
+    lower_bound = solve_fast(program, GAP / 20, prices).lower_bound
+    yield name, "steady", f"{seconds:.3f} s", f"{gap:.3%}", ""
+    for label, peer in PEERS.items():
+        spent, reached = race(peer, program, lower_bound, GAP, prices, time_limit)
+        took = f"{spent:.2f} s" if spent else f"not in {time_limit:g} s"
+        ratio = f"{spent / seconds:,.0f}" if spent else f"over {time_limit / seconds:,.0f}"
+        yield name, label, took, "no split" if reached is None else f"{reached:.3%}", ratio
+
+
+def main(arguments=None):
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--quick", action="store_true", help="UsCarrier alone, and 30 s a peer")
+    parser.add_argument("--no-peers", action="store_true")
+    options = parser.parse_args(arguments)
+    names = ["UsCarrier"] if options.quick else ["UsCarrier", "Kdl"]
+    in_own_process(timings, "UsCarrier", 0, 0.1)  # compiles the kernels
+    rows = []
+    for name, share in [*((name, 1.0) for name in names), (names[-1], 0.1)]:
+        large_case(name, 1, 0, share)  # finds and caches the tunnels
+        for scenarios, label in ((0, "no"), (None, "yes")):
+            (flows, *seconds, gap), memory = in_own_process(timings, name, scenarios, share)
+            rows.append(
+                [
+                    name,
+                    f"{flows:,}",
+                    label,
+                    *(f"{each:.3f} s" for each in seconds),
+                    f"{gap:.3%}",
+                    f"{memory:,.0f} MB",
+                ]
+            )
+    print_table(["network", "flows", "hedged", "warm slot", "slowest", "first slot", "gap", "memory"], rows)
+    for name in [] if options.no_peers else names:
+        rows = against_peers(name, 30 if options.quick else 600)
+        print_table(["network", "solver", "time", "gap", "times slower"], rows)
+
+
+if __name__ == "__main__":
+    main()
