@@ -61,7 +61,9 @@ def peer_row(slots):
     outcome = replay_in_hindsight(problem, "opt", Settings())
     began = perf_counter()
     trace = Trace.of(problem)
-    total = TraceProgram(trace, Restriction.none(trace)).solve().value * trace.unit
+    links = trace.capacity > 0
+    everything = Restriction(allowed=trace.live, breaks=trace.free, limited=links, over=~links)
+    total = TraceProgram(trace, everything).solve().value * trace.unit
     took = perf_counter() - began
     times = f"{outcome.seconds:.2f}", f"{took:.1f}", f"{took / outcome.seconds:.0f}"
     return slots, f"{outcome.total:,.1f}", f"{total:,.1f}", *times

@@ -35,18 +35,14 @@ COSTS = [
 
 def check_against_plain_program(problem, name):
     expected = whole_trace_program(problem, static=name == "static").minimum()
-    for few_shares, solver in ((10**9, "auto"), (0, "auto"), (0, "highs"), (0, "fast")):
-        with pytest.MonkeyPatch.context() as patch:
-            patch.setattr(optimum, "_FEW_SHARES", few_shares)
-            outcome = replay_in_hindsight(
-                problem, name, Settings(solver=solver, gap=1e-3 if solver == "fast" else None)
-            )
+    for solver, gap in (("auto", None), ("highs", None), ("fast", 1e-3)):
+        outcome = replay_in_hindsight(problem, name, Settings(solver=solver, gap=gap))
         for slot, shares in zip(problem.scored, outcome.schedule, strict=True):
             topology = problem.topology(slot)
             assert split_fault(topology, topology.tunnels.carry(shares, problem.tunnels)) is None
         assert outcome.lower_bound <= expected * (1 + 1e-8), solver
         assert expected * (1 - 1e-7) <= outcome.total <= outcome.lower_bound / (1 - outcome.gap) * (1 + 1e-6)
-        assert outcome.gap <= (1e-3 if solver == "fast" else 1e-5), solver
+        assert outcome.gap <= (gap or 1e-5), solver
 
 
 @pytest.mark.parametrize("name", ["opt", "static"])
@@ -92,6 +88,25 @@ def test_the_unit_of_rates_changes_no_decision(solver, slots):
         list(optimum.offline_optimum(each, chosen).splits) for each in (problem, in_other_unit(problem, 1e3))
     )
     assert np.array(kilo) == pytest.approx(np.array(mega), abs=1e-9)
+
+
+@pytest.mark.parametrize("update_cost", ["traffic", "bandwidth"])
+@pytest.mark.parametrize("name", ["opt", "static"])
+def test_a_huge_overload_weight_does_not_drown_the_other_costs(name, update_cost):
+    def problem(weight):
+        return random_problem(0, mean=15.0, overload_weight=weight, update_cost=update_cost)
+
+    expected = whole_trace_program(problem(1e4), static=name == "static").minimum()
+    outcome = replay_in_hindsight(problem(1e12), name, Settings())
+    assert outcome.total == pytest.approx(expected, rel=1e-5)
+    assert outcome.lower_bound <= expected
+
+
+def test_a_huge_update_weight_forbids_moves():
+    problem = random_problem(0, update_weight=1e12)
+    problem.traffic.demand[:] += 1
+    expected = whole_trace_program(problem, static=True).minimum()
+    assert replay_in_hindsight(problem, "opt", Settings()).total == pytest.approx(expected, rel=1e-5)
 
 
 def test_static_moves_only_flows_whose_live_tunnels_change():

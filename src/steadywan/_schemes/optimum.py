@@ -12,13 +12,10 @@ from steadywan._solver.trace import Answer, Trace
 from steadywan._solver.trace_bandwidth import solve_bandwidth
 from steadywan._solver.trace_exact import refine
 from steadywan._solver.trace_fast import LOOSEST_GAP, Decomposition
-from steadywan._solver.trace_program import Restriction, TraceProgram
 
 _EXACT_GAP = 1e-7
 _SEED_ROUNDS = 30
-# Counted in shares, tunnels times slots. One plain program solves the fewest sooner than kernels compile.
-_FEW_SHARES = 5_000
-# Memory sets these two.
+# Counted in tunnels times slots, and set by memory.
 _MOST_REFINED_SHARES, _MOST_SHARES = 25_000_000, 100_000_000
 # What the solvers' rounding of their input can be worth, as a share of the sums it enters.
 _ROUNDING = 2e-9
@@ -54,8 +51,6 @@ def cheapest_schedule(problem: Problem, settings: Settings, *, static: bool) -> 
 
 
 def _solve(trace: Trace, solver: str, gap: float | None) -> Answer:
-    if solver != "fast" and trace.live.size <= _FEW_SHARES:
-        return TraceProgram(trace, Restriction.none(trace)).solve()
     wanted = _EXACT_GAP if solver == "highs" or gap is None else gap
     if trace.bandwidth:
         return solve_bandwidth(trace, wanted, bounded=solver != "highs")

@@ -12,7 +12,7 @@ from steadywan._model.arrays import Floats
 from steadywan._model.tunnels import Tunnels
 
 _KEPT_BITS = 30
-_LARGEST_COST = 1e9
+_SMALLEST_COST, _LARGEST_COST = 1e-3, 1e9
 
 
 class NotSolvedError(InputError):
@@ -47,8 +47,7 @@ def solve(program: LinearProgram, time_limit: float | None = None) -> Solution:
     matrix.eliminate_zeros()
     row_unit, column_unit = _units(program, matrix)
     cost = program.cost * column_unit
-    sizes = np.abs(cost[cost != 0])
-    cost_unit = max(np.median(sizes), sizes.max() / _LARGEST_COST) if len(sizes) else 1.0
+    cost_unit = _cost_unit(np.abs(cost[cost != 0]))
     matrix.data = coarse(matrix.data * column_unit[matrix.col] / row_unit[matrix.row])
     scaled = LinearProgram(
         cost=coarse(cost / cost_unit),
@@ -132,6 +131,13 @@ def coarse(values: Floats) -> Floats:
     """`values` without their last bits, in which a change of unit leaves noise that would break ties."""
     mantissa, exponent = np.frexp(values)
     return np.ldexp(np.rint(np.ldexp(mantissa, _KEPT_BITS)), exponent - _KEPT_BITS)
+
+
+def _cost_unit(sizes: Floats) -> float:
+    """The median, or less where that would sink the smallest costs under the solver's tolerance."""
+    if not len(sizes):
+        return 1.0
+    return float(max(min(np.median(sizes), sizes.min() / _SMALLEST_COST), sizes.max() / _LARGEST_COST))
 
 
 def _units(program: LinearProgram, matrix: Any) -> tuple[Floats, Floats]:

@@ -24,11 +24,6 @@ class Restriction:
     over: Bools  # links × slots: has no row, and is taken to be overloaded
 
     @classmethod
-    def none(cls, trace: Trace) -> "Restriction":
-        limited = trace.capacity > 0
-        return cls(allowed=trace.live, breaks=trace.free, limited=limited, over=np.zeros_like(limited))
-
-    @classmethod
     def around(cls, trace: Trace, answer: Answer) -> "Restriction":
         """The choices that a good answer makes, and rows for the links that it fills."""
         plan, prices, capacity = answer.plan, answer.link_prices, trace.capacity
@@ -108,21 +103,20 @@ class TraceProgram:
         capacity = trace.capacity[link, at] * (1 - _ROOM * (trace.overload_weight > _STEEP))
         room = capacity - trace.load(plan)[link, at]
 
-        # |change| is twice its positive part, less the change itself.
+        # Columns: the shares, each change's rise, each link's overload, and each change's fall.
         variable = self._column >= 0
-        cost = np.bincount(self._column[variable], routing[variable], count) - change.T @ change_price
+        cost = np.bincount(self._column[variable], routing[variable], count)
         splits = int(self._split.max(initial=-1)) + 1
         sums = sparse.csr_array((np.ones(count), (self._split, np.arange(count))), shape=(splits, count))
         slacks = len(row) + len(link)
+        relief = sparse.hstack([-sparse.eye_array(slacks), sparse.eye_array(slacks, len(row))])
         found = solve(
             LinearProgram(
-                cost=np.r_[cost, 2 * change_price, np.full(len(link), trace.overload_weight)],
-                lower=np.zeros(count + slacks),
-                upper=np.r_[np.ones(count), np.full(slacks, np.inf)],
-                matrix=sparse.block_array(
-                    [[sums, None], [sparse.vstack([change, loads]), -sparse.eye_array(slacks)]]
-                ),
-                row_lower=np.r_[np.ones(splits), np.full(slacks, -np.inf)],
+                cost=np.r_[cost, change_price, np.full(len(link), trace.overload_weight), change_price],
+                lower=np.zeros(count + relief.shape[1]),
+                upper=np.r_[np.ones(count), np.full(relief.shape[1], np.inf)],
+                matrix=sparse.block_array([[sums, None], [sparse.vstack([change, loads]), relief]]),
+                row_lower=np.r_[np.ones(splits), -fixed_change, np.full(len(link), -np.inf)],
                 row_upper=np.r_[np.ones(splits), -fixed_change, room],
             ),
             time_limit,
