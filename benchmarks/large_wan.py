@@ -5,7 +5,7 @@ import statistics
 import time
 
 from benchmarks.large_case import large_case
-from benchmarks.measure import in_own_process, print_table
+from benchmarks.measure import in_own_process, print_table, seconds
 from benchmarks.peers import PEERS, race
 
 GAP = 1e-3
@@ -13,7 +13,7 @@ HISTORY, SLOTS = 17, 5
 
 
 def run_steady(name, scenarios, share_of_flows=1.0):
-    """For each slot: seconds with and without the forecast, the gap, and the program with its start prices."""
+    """For each slot: its seconds, forecast included, the gap, and the program with its starting prices."""
     from steadywan._base.settings import Settings
     from steadywan._forecast.catalogue import make_forecaster
     from steadywan._forecast.outlook import Outlook
@@ -35,28 +35,27 @@ def run_steady(name, scenarios, share_of_flows=1.0):
         began = time.perf_counter()
         outlook.observe(demand[slot - 1])
         outlook.forecast(5)
-        forecast = time.perf_counter()
         engine.decide(problem.topology(slot))
-        ended = time.perf_counter()
-        yield ended - began, ended - forecast, engine.gap, *engine.scheme.last
+        yield time.perf_counter() - began, engine.gap, *engine.scheme.last
 
 
 def timings(name, scenarios, share_of_flows=1.0):
-    first, *warm = [(*row[:3], len(row[3].demand)) for row in run_steady(name, scenarios, share_of_flows)]
-    whole, _, gaps, flows = zip(*warm, strict=True)
+    first, *warm = [(*row[:2], len(row[2].demand)) for row in run_steady(name, scenarios, share_of_flows)]
+    whole, gaps, flows = zip(*warm, strict=True)
     return flows[0], statistics.median(whole), max(whole), first[0], max(gaps)
 
 
 def against_peers(name, time_limit):
     from steadywan._solver.slot_fast import solve_fast
 
-    *_, (_, seconds, gap, program, prices) = run_steady(name, 0)
+    *_, (_, gap, program, prices) = run_steady(name, 0)
+    ours = seconds(lambda: solve_fast(program, GAP, prices), repeats=5)
     lower_bound = solve_fast(program, GAP / 20, prices).lower_bound
-    yield name, "steady", f"{seconds:.3f} s", f"{gap:.3%}", ""
+    yield name, "steadywan", f"{ours:.4f} s", f"{gap:.3%}", ""
     for label, peer in PEERS.items():
         spent, reached = race(peer, program, lower_bound, GAP, prices, time_limit)
         took = f"{spent:.2f} s" if spent else f"not in {time_limit:g} s"
-        ratio = f"{spent / seconds:,.0f}" if spent else f"over {time_limit / seconds:,.0f}"
+        ratio = f"{spent / ours:,.0f}" if spent else f"over {time_limit / ours:,.0f}"
         yield name, label, took, "no split" if reached is None else f"{reached:.3%}", ratio
 
 
@@ -71,13 +70,13 @@ def main(arguments=None):
     for name, share in [*((name, 1.0) for name in names), (names[-1], 0.1)]:
         large_case(name, 1, 0, share)  # finds and caches the tunnels
         for scenarios, label in ((0, "no"), (None, "yes")):
-            (flows, *seconds, gap), memory = in_own_process(timings, name, scenarios, share)
+            (flows, *times, gap), memory = in_own_process(timings, name, scenarios, share)
             rows.append(
                 [
                     name,
                     f"{flows:,}",
                     label,
-                    *(f"{each:.3f} s" for each in seconds),
+                    *(f"{each:.3f} s" for each in times),
                     f"{gap:.3%}",
                     f"{memory:,.0f} MB",
                 ]

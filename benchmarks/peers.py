@@ -119,10 +119,7 @@ def highs_simplex(case):
     """Dual simplex from the basis of the installed split."""
     import highspy
 
-    highs, status = (
-        _highs(case, solver="simplex", simplex_strategy=case.__dict__.get("strategy", 1)),
-        highspy.HighsBasisStatus,
-    )
+    highs, status = _highs(case, solver="simplex"), highspy.HighsBasisStatus
     flow = case.program.topology.tunnels.flow[case.tunnel]
     order = np.lexsort((-case.start[: len(flow)], flow))
     columns = np.where(case.start > 0, status.kUpper, status.kLower)

@@ -114,3 +114,9 @@ def test_both_solvers_serve_each_scheme(scheme):
     )
     assert exact["overload"] > 0
     assert fast["total"] == pytest.approx(exact["total"], rel=5e-3)
+
+
+def test_schemes_tie_where_nothing_congests(data):
+    schemes = ["shortest", "steady", "sol", "greedy"]
+    result = steadywan.compare(**reference_case("geant", scale=1, slots=12), algorithms=schemes)
+    assert [result[name]["total"] for name in schemes] == pytest.approx([result["shortest"]["total"]] * 4)

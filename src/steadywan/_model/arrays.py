@@ -21,3 +21,11 @@ def read_only(array: NDArray[Any]) -> NDArray[Any]:
     view = array.view()
     view.flags.writeable = False
     return view
+
+
+def coarse(values: Floats, kept_bits: int = 30) -> Floats:
+    """`values` without their last bits, in which a change of unit leaves noise that would break ties."""
+    dropped = 53 - kept_bits
+    bits = np.asarray(values, np.float64).view(np.int64) + (1 << (dropped - 1))
+    bits &= -1 << dropped
+    return bits.view(np.float64)

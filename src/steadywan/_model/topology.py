@@ -32,6 +32,12 @@ class Topology:
         """The flows that have more than one live tunnel."""
         return self.tunnels.flow_sum(self.live.astype(np.float64)) > 1
 
+    def resized(self, capacity: Floats) -> "Topology":
+        """The same links up, with other capacities. What is known of the tunnels is not worked out again."""
+        twin = Topology(self.tunnels, capacity)
+        vars(twin).update(live=self.live, served=self.served, has_choice=self.has_choice)
+        return twin
+
     def cheapest(self, price: Floats, *, even: bool = False) -> Floats:
         """The split that puts each flow on its first cheapest live tunnel, or evenly on all that tie."""
         tunnels = self.tunnels

@@ -10,6 +10,8 @@ from steadywan._solver.slot_solver import SlotSolver
 
 # HiGHS answers a slot of this size within about a tenth of a second.
 _TUNNELS_FOR_HIGHS = 5_000
+# Of equal tunnels the first wins, or `sol` would be charged for a solver's whims.
+_TIE_BREAK = 1e-6
 
 
 class Sol:
@@ -27,7 +29,12 @@ class Sol:
         charged = self.counts_updates and not slot.first
         installed = slot.installed if charged else np.zeros(len(tunnels))
         start = slot.topology.repaired(installed, tunnels.length(costs.metric))
+        if not charged and costs.beta is None and (slot.link_load(start) <= slot.capacity).all():
+            self.gap = None
+            return start
         routing = costs.routing_price(tunnels, demand)
+        if not charged:
+            routing *= 1 + _TIE_BREAK * (np.arange(len(tunnels)) - tunnels.flow_start[tunnels.flow])
         answer = self.solver.solve(
             SlotProgram(
                 topology=slot.topology,

@@ -58,8 +58,8 @@ class _Search:
         self._sweeps = 1
         self.flows = kernels.Flows(
             tunnels.flow_start,
-            tunnels.link_start,
-            tunnels.links,
+            tunnels.link_start.view(np.uint64),
+            tunnels.links.view(np.uint32),
             topology.live,
             program.routing,
             program.update,
@@ -78,7 +78,7 @@ class _Search:
             load,
             multiplier,
             np.zeros_like(load),
-            np.zeros(len(load), np.int8),
+            np.zeros(len(load), np.uint8),
             program.knees,
             program.slopes,
             float(program.slopes[0] / _WIDTH),
@@ -123,7 +123,7 @@ class _Search:
     def _scratch(self) -> kernels.Scratch:
         return kernels.Scratch(
             np.zeros(self._most_tunnels),
-            np.zeros(2 * self._link_count + 1, np.int32),
+            np.zeros(2 * self._link_count + 1, np.uint32),
             np.zeros(self._link_count),
             np.zeros(len(self.flows.weight)),
         )

@@ -4,10 +4,11 @@ Each link has a multiplier for each scenario. Its price is the multiplier plus a
 utilisation above the first knee, held to the slopes of the overload cost.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numba import njit
+from numpy.typing import NDArray
 
 from steadywan._model.arrays import Bools, Floats, Ints
 
@@ -17,14 +18,17 @@ _OPTIONS = {"fastmath": {"reassoc", "contract", "nsz"}, "error_model": "numpy", 
 kernel = njit(cache=True, nogil=True, no_cfunc_wrapper=True, **_OPTIONS)
 inner = njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)
 
+# An unsigned index needs no test for counting from the end.
+Unsigned = NDArray[np.unsignedinteger[Any]]
+
 # Prices nearer than this share of their size tie, so that rounding never decides a move.
 _TIE = 1e-9
 
 
 class Flows(NamedTuple):
     flow_start: Ints
-    link_start: Ints
-    links: Ints
+    link_start: Unsigned
+    links: Unsigned
     live: Bools
     routing: Floats
     update: Floats
@@ -39,7 +43,7 @@ class Links(NamedTuple):
     load: Floats  # links × scenarios, as are the next two
     multiplier: Floats
     price: Floats
-    priced: Ints  # 1 where a link has a price in any scenario
+    priced: Unsigned  # 1 where a link has a price in any scenario
     knees: Floats
     slopes: Floats
     stiffness: float
@@ -47,7 +51,7 @@ class Links(NamedTuple):
 
 class Scratch(NamedTuple):
     cost: Floats  # per tunnel of one flow
-    path: Ints
+    path: Unsigned
     sign: Floats  # per link, 0 between uses
     weighted: Floats  # per scenario
 
@@ -60,12 +64,15 @@ def add_loads(flows: Flows, first: int, last: int, load: Floats) -> None:
             if share > 0:
                 for entry in range(flows.link_start[tunnel], flows.link_start[tunnel + 1]):
                     link = flows.links[entry]
+                    if load.shape[1] == 1:
+                        load[link, 0] += share * flows.demand[flow, 0]
+                        continue
                     for scenario in range(load.shape[1]):
                         load[link, scenario] += share * flows.demand[flow, scenario]
 
 
 @inner
-def _reprice(links: Links, link: int, weighted: Floats, demand: Floats) -> tuple[float, float]:
+def _reprice(links: Links, link: np.uint32, weighted: Floats, demand: Floats) -> tuple[float, float]:
     """Set a link's prices from its loads. Gives their cost to the flow, and how fast that grows."""
     rate = links.stiffness * links.per_capacity[link]
     offset = links.stiffness * links.knees[0]
@@ -91,7 +98,7 @@ def _reprice(links: Links, link: int, weighted: Floats, demand: Floats) -> tuple
 @kernel
 def set_prices(flows: Flows, links: Links) -> None:
     for link in range(len(links.priced)):
-        _reprice(links, link, flows.weight, flows.weight)
+        _reprice(links, np.uint32(link), flows.weight, flows.weight)
 
 
 @kernel
@@ -115,6 +122,15 @@ def link_gap(flows: Flows, links: Links) -> float:
     return gap
 
 
+# Summed in order: vector gathers are slower than plain loads here.
+@njit(fastmath=False, no_cpython_wrapper=True, no_cfunc_wrapper=True, _nrt=False)
+def _path_price(links: Unsigned, begin: int, end: int, price: Floats) -> float:
+    total = 0.0
+    for entry in range(begin, end):
+        total += price[links[entry], 0]
+    return total
+
+
 @inner
 def _price_tunnels(flows: Flows, links: Links, scratch: Scratch, flow: int) -> float:
     """Put each tunnel's routing and link price in `scratch.cost`. Gives the largest link price."""
@@ -122,16 +138,20 @@ def _price_tunnels(flows: Flows, links: Links, scratch: Scratch, flow: int) -> f
         scratch.weighted[scenario] = flows.weight[scenario] * flows.demand[flow, scenario]
     first, dearest = flows.flow_start[flow], 0.0
     for tunnel in range(first, flows.flow_start[flow + 1]):
-        # Most links have no price. Picking out the others without a branch halves the time.
-        count = 0
-        for entry in range(flows.link_start[tunnel], flows.link_start[tunnel + 1]):
-            scratch.path[count] = flows.links[entry]
-            count += links.priced[flows.links[entry]]
-        cost = 0.0
-        for index in range(count):
-            link = scratch.path[index]
-            for scenario in range(len(flows.weight)):
-                cost += links.price[link, scenario] * scratch.weighted[scenario]
+        cost, begin, end = 0.0, flows.link_start[tunnel], flows.link_start[tunnel + 1]
+        if len(flows.weight) == 1:
+            cost = _path_price(flows.links, begin, end, links.price) * scratch.weighted[0]
+        else:
+            # Most links have no price. The others are picked out without a branch to mispredict.
+            count = np.uint64(0)
+            for entry in range(begin, end):
+                link = flows.links[entry]
+                scratch.path[count] = link
+                count += links.priced[link]
+            for index in range(count):
+                link = scratch.path[index]
+                for scenario in range(len(flows.weight)):
+                    cost += links.price[link, scenario] * scratch.weighted[scenario]
         scratch.cost[tunnel - first] = flows.routing[tunnel] + cost
         dearest = max(dearest, cost)
     return dearest

@@ -6,11 +6,11 @@ minimise  Σp routing[p]·x[p] + Σp update[p]·|x[p] − installed[p]|
 over splits x, where load[e, s] is link e's load under scenario s.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from steadywan._model.arrays import Bools, Floats
+from steadywan._model.arrays import Bools, Floats, coarse
 from steadywan._model.topology import Topology
 
 
@@ -26,6 +26,19 @@ class SlotProgram:
     slopes: Floats
     start: Floats  # a valid split
     pinned: Bools  # flows that must keep their shares in `start`
+
+    def unit_free(self) -> "SlotProgram":
+        """The program in shares of the largest capacity, to six digits.
+
+        An iterative solver magnifies the last bits of its input, so a change of unit must not reach it.
+        """
+        unit = self.topology.capacity.max(initial=0) or 1
+        capacity, routing, update, demand = (
+            coarse(rates / unit, 20)
+            for rates in (self.topology.capacity, self.routing, self.update, self.demand)
+        )
+        topology = self.topology.resized(capacity)
+        return replace(self, topology=topology, routing=routing, update=update, demand=demand)
 
     def loads(self, shares: Floats) -> Floats:
         tunnels = self.topology.tunnels

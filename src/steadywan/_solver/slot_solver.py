@@ -26,7 +26,10 @@ class SlotSolver:
         return self._choice == "highs" or (self._choice == "auto" and len(tunnels) <= self._tunnels_for_highs)
 
     def solve(self, program: SlotProgram, stop_at: float = np.inf) -> SlotAnswer:
-        """`stop_at` is a time on `monotonic`, at which the best split so far is the answer."""
+        """`stop_at` is a time on `monotonic`, at which the best split so far is the answer.
+
+        The answer's value and bound are in a unit of the solver's choice.
+        """
         tunnels = program.topology.tunnels
         if self.is_exact(tunnels) and len(tunnels) and monotonic() < stop_at:
             from steadywan._solver.highs import NotSolvedError
@@ -40,6 +43,6 @@ class SlotSolver:
         from steadywan._solver.slot_fast import solve_fast
 
         gap = self._gap or (_SMALL_GAP if len(tunnels) <= _SMALL_TUNNELS else _LARGE_GAP)
-        answer = solve_fast(program, gap, self.link_prices, stop_at)
+        answer = solve_fast(program.unit_free(), gap, self.link_prices, stop_at)
         self.link_prices = answer.link_prices
         return answer
