@@ -1,5 +1,6 @@
 """A network built from Open vSwitch bridges, virtual cables and hosts, cut off from everything else."""
 
+import os
 import re
 import sys
 from contextlib import ExitStack, closing
@@ -33,6 +34,8 @@ def require_machine() -> None:
             f"It needs root, to make network namespaces ({error.strerror}). Run it with sudo, "
             "or in a container started with --privileged."
         )
+    if not os.path.exists("/dev/net/tun"):
+        faults.append("It needs /dev/net/tun, which Open vSwitch's bridges open. Try: modprobe tun.")
     if faults:
         raise InputError(" ".join(["The lab cannot run here.", *faults]))
 

@@ -1,6 +1,5 @@
 """The controller's state and its decisions, which live in a process of their own."""
 
-import logging
 from collections.abc import Collection
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
@@ -11,6 +10,7 @@ import numpy as np
 
 from steadywan._live.detour import entering, visiting, without_changing
 from steadywan._live.entries import Entry, entry_of
+from steadywan._live.rehearsal import rehearse
 from steadywan._model.arrays import Floats
 from steadywan._model.network import Network, utilization
 from steadywan._model.topology import Topology
@@ -71,23 +71,7 @@ class Planner:
         return Overview(state.network, state.inventory, flows, state.setup.slot_seconds, down, state.finished)
 
     def warm_up(self) -> None:
-        """Rehearse a congested slot and a failure, so that no real one waits for the compiler."""
-        state, log = self._state, logging.getLogger("steadywan")
-        tunnels = state.tunnels
-        if not len(tunnels):
-            return
-        even = Topology(tunnels, self._capacity).normalised(np.ones(len(tunnels)))
-        peak = utilization(tunnels.link_load(even), self._capacity).max()
-        measured = np.full((1, tunnels.flow_count), 1.2 / (peak or 1))
-        cut = self._capacity.copy()
-        cut[tunnels.links[tunnels.link_start[:-1][tunnels.flow == tunnels.flow[0]]]] = 0
-        log.disabled = True
-        try:
-            for capacity in (self._capacity, cut):
-                plan = decide(state.past(), "step", state.setup, measured, capacity, None).plan
-            without_changing(plan, state.network.nodes[:1], 1)
-        finally:
-            log.disabled = False
+        rehearse(self._state, self._capacity)
 
     def plan(
         self, measured: Floats | None, seconds: float, down: Collection[int], away: Collection[str]
