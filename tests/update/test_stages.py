@@ -172,7 +172,7 @@ def test_the_search_alone_states_its_overload_truly(seed):
     assert overload <= case.planned(max_stages=1)[2]
 
 
-@pytest.mark.parametrize(("demand", "needed"), [(60, 2), (70, 3), (78, 4), (86, 7)])
+@pytest.mark.parametrize(("demand", "needed"), [(60, 2), (70, 3), (80, 4), (85, 6), (88, 8)])
 def test_the_search_alone_finds_a_swap(monkeypatch, demand, needed):
     monkeypatch.setattr(staging, "_EXACT_UP_TO", 0)
     _, stages, overload = swap(demand).planned(max_stages=8)

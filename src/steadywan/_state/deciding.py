@@ -1,5 +1,6 @@
 """Making the next plan, with the engine that replay uses."""
 
+import zlib
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime
@@ -54,7 +55,10 @@ def decide(
     time: str | None,
     max_stages: int | None = None,
 ) -> Decision:
-    """Observe the rows of `measured`, which may be none, and plan the slot after them."""
+    """Observe the rows of `measured`, which may be none, and plan the slot after them.
+
+    Rates are Mbit/s, already scaled. NaN is a missing measurement, and a link with capacity 0 is down.
+    """
     topology = topology_for(setup.tunnels, capacity, setup.settings.metric)
     if topology.tunnels is not setup.tunnels:
         setup = replace(setup, tunnels=topology.tunnels)
@@ -106,7 +110,10 @@ def _fit(unused: object, *sizes: float | None) -> str:
 
 def _recall(engine: Engine, fits: dict[str, str], past: Past) -> Iterable[Floats]:
     """Restore the parts of the memory that fit, and give the matrices that must be observed again."""
-    saved, arrays = unpack(past.memory) if past.memory else ({}, {})
+    try:
+        saved, arrays = unpack(past.memory or b"")
+    except zlib.error:
+        saved, arrays = {}, {}
     fitting = [part for part, fit in fits.items() if saved.get(part) == fit]
     restore(engine, {path: array for path, array in arrays.items() if path.split(".")[0] in fitting})
     return () if "outlook" in fitting else past.matrices()

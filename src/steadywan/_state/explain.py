@@ -102,9 +102,16 @@ class Explanation:
         balance = (
             f"saves {in_full(before - after)}" if before >= after else f"costs {in_full(after - before)} more"
         )
+        forced = plan.shares_before[~self._topology.live].any() or self._change.sum() > 0.5
+        chosen = plan.setup.scheme == "steady" and not forced
+        hedge = (
+            " That buys a margin against forecast error."
+            if chosen and after > before and plan.observed > 1
+            else ""
+        )
         return (
             f"Peak utilisation goes from {percent(self.peaks[0])} to {percent(self.peaks[1])}.\n"
-            f"If the forecast comes true, it {balance} a slot, for an update cost of {in_full(once)}."
+            f"If the forecast comes true, it {balance} a slot, for an update cost of {in_full(once)}.{hedge}"
         )
 
     def _stages(self) -> list[str]:

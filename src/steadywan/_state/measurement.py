@@ -16,7 +16,7 @@ from steadywan._files.document import read_document
 from steadywan._files.events_file import read_events
 from steadywan._files.plausibility import unit_warning
 from steadywan._files.table import find_table, having
-from steadywan._files.traces.timeline import LONGEST_FILL
+from steadywan._files.traces.timeline import DAY, LONGEST_FILL
 from steadywan._files.traffic import load_traffic
 from steadywan._model.arrays import Floats
 from steadywan._model.network import Network
@@ -95,11 +95,13 @@ class Measurement:
     def _distances(self, label: str | None) -> Floats | None:
         """How far each row is past a label, in seconds or in slots; None if they cannot be compared."""
         if label and label.startswith(_SLOT) and self.first_slot is not None:
-            return np.arange(self.traffic.slot_count) + float(
-                self.first_slot - int(label.removeprefix(_SLOT))
-            )
+            first = self.first_slot - int(label.removeprefix(_SLOT))
+            return np.arange(first, first + self.traffic.slot_count, dtype=np.float64)
         if label and not label.startswith(_SLOT) and self.traffic.times is not None:
-            return (self.traffic.times - np.datetime64(label)) / np.timedelta64(1, "s")
+            ahead = (self.traffic.times - np.datetime64(label)) / np.timedelta64(1, "s")
+            # A time without a date is put on the first day of 1970, and starts again at midnight.
+            wraps = label.startswith("1970-01-0") and ahead[-1] < -DAY / 2
+            return ahead + DAY * wraps
         return None
 
 

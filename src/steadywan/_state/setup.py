@@ -52,12 +52,8 @@ class Setup:
     @classmethod
     def unpacked(cls, packed: bytes) -> "Setup":
         facts, arrays = unpack(packed)
-        network = Network(
-            name=facts["network"]["name"],
-            nodes=tuple(facts["network"]["nodes"]),
-            aliases=facts["network"]["aliases"],
-            **{name: arrays[f"network.{name}"] for name in _NETWORK_ARRAYS if f"network.{name}" in arrays},
-        )
+        parts = facts["network"] | {name: arrays.get(f"network.{name}") for name in _NETWORK_ARRAYS}
+        network = Network(**parts | {"nodes": tuple(parts["nodes"])})
         known = {entry.name for entry in fields(Settings)}
         return cls(
             scheme=facts["scheme"],

@@ -1,7 +1,7 @@
 """The state of a running network, as `step` and the controller both use it.
 
     with open_state(path) as state:
-        decision = state.decide(measured, capacity)    # or state.reroute(capacity); changes nothing
+        decision = state.decide(measured)              # changes nothing
         state.commit(decision, applied=False)
         for index, phase in enumerate(phases(decision.plan)):
             ...                                        # bring each switch to phase.rules[name], and wait
@@ -12,7 +12,6 @@ Flow f runs from node `tunnels.source[f]` to `tunnels.target[f]`. Use one thread
 
 from collections.abc import Collection, Iterator
 from contextlib import closing, contextmanager, nullcontext
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -84,24 +83,9 @@ class State:
     def past(self) -> Past:
         return Past(self.plan, self.installed, self._memory, self._matrices)
 
-    def decide(
-        self, measured: Floats, capacity: Floats | None = None, *, slot_seconds: float | None = None
-    ) -> Decision:
-        """Plan the next slot from each flow's Mbit/s in the one just ended. NaN is a missing measurement.
-
-        `slot_seconds` is taken only by a state that does not yet know the length of its slots.
-        """
-        setup = self.setup
-        if slot_seconds and setup.slot_seconds is None:
-            setup = replace(setup, slot_seconds=float(slot_seconds))
-        capacity = self.capacity if capacity is None else np.array(capacity, np.float64)
-        return decide(self.past(), "step", setup, np.array(measured, np.float64, ndmin=2), capacity, None)
-
-    def reroute(self, capacity: Floats) -> Decision:
-        """Plan the current slot again for these capacities, with no new measurement."""
-        nothing = np.zeros((0, self.tunnels.flow_count))
-        capacity = np.array(capacity, np.float64)
-        return decide(self.past(), "reroute", self.setup, nothing, capacity, self.plan.time)
+    def decide(self, measured: Floats) -> Decision:
+        """Plan the next slot from one matrix. `deciding.decide` also takes events, and a changed setup."""
+        return decide(self.past(), "step", self.setup, measured[None], self.capacity, None)
 
     def commit(self, decision: Decision, *, applied: bool) -> None:
         """Store a decision, as wholly installed or else as not begun, in one transaction."""

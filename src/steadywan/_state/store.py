@@ -5,6 +5,7 @@ import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 from steadywan._base.errors import InputError
 from steadywan._model.arrays import Floats
@@ -65,17 +66,18 @@ class Store:
                 raise
 
     def numbers(self) -> list[int]:
-        return [number for (number,) in self._sql.execute("SELECT number FROM plans ORDER BY number")]
+        first, last = self._row("SELECT min(number), max(number) FROM plans")
+        return list(range(first, last + 1))
 
     def plan(self, number: int) -> Plan:
         query = "SELECT setup, earlier, data FROM plans WHERE number = ?"
-        setup, earlier, data = self._sql.execute(query, (number,)).fetchone()
+        setup, earlier, data = self._row(query, number)
         return Plan.unpacked(data, self._setup(setup), None if earlier is None else self._setup(earlier))
 
     def installed(self, number: int) -> tuple[Installed, bool]:
         """What the switches held when a plan's rollout ended, and whether it had finished."""
         query = "SELECT finished, data FROM installed WHERE plan = ?"
-        finished, data = self._sql.execute(query, (number,)).fetchone()
+        finished, data = self._row(query, number)
         return Installed(**unpack(data)[1]), bool(finished)
 
     def memory(self, number: int) -> bytes | None:
@@ -126,9 +128,15 @@ class Store:
 
     def _setup(self, identity: int) -> Setup:
         if identity not in self._setups:
-            (data,) = self._sql.execute("SELECT data FROM setups WHERE id = ?", (identity,)).fetchone()
+            (data,) = self._row("SELECT data FROM setups WHERE id = ?", identity)
             self._setups[identity] = Setup.unpacked(data)
         return self._setups[identity]
+
+    def _row(self, query: str, *values: int) -> Any:
+        row = self._sql.execute(query, values).fetchone()
+        if row is None or row[0] is None:
+            raise sqlite3.DatabaseError("a row is missing")
+        return row
 
     def _check_format(self) -> None:
         (application,) = self._sql.execute("PRAGMA application_id").fetchone()

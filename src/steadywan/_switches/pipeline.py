@@ -104,7 +104,8 @@ def _tunnel(inventory: Inventory, tunnels: Tunnels, tunnel: int) -> _Placed:
 def _delivery(inventory: Inventory) -> _Placed:
     for name, switch in inventory.switches.items():
         for prefix in switch.prefixes:
-            actions = (*([SetDestinationMac(prefix.mac)] if prefix.mac else []), Output(prefix.port))
+            out = Output(prefix.port)
+            actions = (SetDestinationMac(prefix.mac), out) if prefix.mac else (out,)
             yield name, _by_prefix(inventory, inventory.table + 1, prefix, cookie(Role.DELIVERY), actions)
 
 

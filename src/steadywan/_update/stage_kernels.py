@@ -58,14 +58,18 @@ def sweep(
 ) -> None:
     """Lower Σ weight · max(excess, 0)², shifting buckets from each move's dearest stage to its cheapest."""
     stages = amounts.shape[1]
-    slope = np.zeros((2, stages))
+    slope, pull = np.zeros((2, stages)), np.zeros(excess.shape)
+    for row in range(len(excess)):
+        for stage in range(stages):
+            pull[row, stage] = weight[row, stage] * max(excess[row, stage], 0.0)
     for move in moves:
         for side in range(2):
             for stage in range(stages):
                 slope[side, stage] = 0.0
             for entry in range(start[2 * move + side], start[2 * move + side + 1]):
+                row = rows[entry]
                 for stage in range(stages):
-                    slope[side, stage] += weight[rows[entry], stage] * max(excess[rows[entry], stage], 0.0)
+                    slope[side, stage] += pull[row, stage]
         price, highest, lowest, dearest, cheapest = 0.0, -np.inf, np.inf, 0, 0
         for stage in range(stages):
             price += slope[0, stage]
@@ -98,5 +102,7 @@ def sweep(
         amounts[move, cheapest] += best_size
         for side in range(2 if best_size else 0):
             for entry in range(start[2 * move + side], start[2 * move + side + 1]):
+                row = rows[entry]
                 for stage in range(first + 1 - side, last + 1 - side):
-                    excess[rows[entry], stage] += best_size * delay * (1 - 2 * side)
+                    excess[row, stage] += best_size * delay * (1 - 2 * side)
+                    pull[row, stage] = weight[row, stage] * max(excess[row, stage], 0.0)

@@ -6,8 +6,10 @@ from steadywan._model.arrays import Floats, Ints
 from steadywan._update.stage_kernels import add_loads, crossings, sweep
 from steadywan._update.transition import NOISE, Route, Transition
 
-_MOST_SWEEPS, _FEWEST_SWEEPS, _PATIENCE = 400, 12, 60
-_WORK = 4e8  # crossings × stages × sweeps
+_MOST_SWEEPS, _FEWEST_SWEEPS, _PATIENCE = 400, 12, 50
+_PROGRESS = 0.98
+_SPREAD = 8
+_WORK = 2.5e8  # crossings × stages × sweeps
 
 
 class Search:
@@ -48,11 +50,13 @@ class Search:
         capacity = self._transition.topology.capacity[self.tight, None]
         weight = np.repeat((capacity.min(initial=np.inf) / capacity) ** 2, stages, axis=1)
         sweeps = int(np.clip(_WORK / (stages * len(self._rows) + 1), _FEWEST_SWEEPS, _MOST_SWEEPS))
-        best, least, found_at = amounts.copy(), np.inf, 0
+        best, least, milestone, found_at = amounts.copy(), np.inf, np.inf, 0
         for done in range(sweeps):
             overload = np.maximum(excess / capacity, 0)
             if (worst := overload.max(initial=0)) < least:
-                best, least, found_at = amounts.copy(), worst, done
+                best, least = amounts.copy(), worst
+            if worst < _PROGRESS * milestone:
+                milestone, found_at = worst, done
             if worst <= NOISE or done > found_at + _PATIENCE:
                 break
             # Weights that grow with the error turn least squares into least maximum (Lawson).
@@ -61,7 +65,7 @@ class Search:
         return best
 
     def _first_guess(self, stages: int) -> tuple[Ints, Ints]:
-        """Whole moves dealt out over the stages, and the moves whose stage is worth a search."""
+        """Moves dealt out over the stages, the largest in even parts, and those that are worth a search."""
         leaves, joins = np.diff(self._start).reshape(-1, 2).T > 0
         # Traffic on a dead tunnel is being lost, so it does not wait.
         may_wait = joins & self._transition.topology.live[self._old] & (self._rate > 0)
@@ -71,6 +75,8 @@ class Search:
         stage[free] = np.arange(len(free)) % stages
         amounts = np.zeros((len(stage), stages), np.int64)
         amounts[np.arange(len(stage)), stage] = self._size
+        largest = free[:_SPREAD]
+        amounts[largest] = np.diff(self._size[largest, None] * np.arange(stages + 1) // stages)
         return amounts, free
 
     def _fixed_excess(self, stages: int) -> Floats:

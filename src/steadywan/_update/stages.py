@@ -17,7 +17,7 @@ from steadywan._update.table import bucket_counts, repointed
 from steadywan._update.transition import Route, Transition
 
 _EXACT_UP_TO = 400  # tunnels whose change touches a tight link
-_EXACT_SECONDS = 0.4
+_EXACT_SECONDS = 0.3  # three times as long for a handful of tunnels, which seldom need it
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,7 +68,7 @@ def best_route(transition: Transition, max_stages: int) -> Route:
 def _settled(program: Program, best: Route, max_stages: int) -> Route:
     if len(program.movable) > _EXACT_UP_TO:
         return best
-    deadline = process_time() + _EXACT_SECONDS
+    deadline = process_time() + _EXACT_SECONDS * (3 if len(program.movable) <= 12 else 1)
     stages = max_stages if best.overload else len(best.counts) - 1
     while stages > 1 and (left := deadline - process_time()) > 0:
         found = program.route(stages, best.overload, left)

@@ -36,7 +36,11 @@ class Transition:
 
     @cached_property
     def load_before(self) -> Floats:
-        return self.load(self.before)
+        return self.topology.tunnels.link_load(self._tunnel_rate * self.before)
+
+    @cached_property
+    def _tunnel_rate(self) -> Floats:
+        return self.rate[self.topology.tunnels.flow]
 
     @cached_property
     def bound(self) -> Floats:
@@ -49,17 +53,16 @@ class Transition:
         return tunnels.flow_sum((self.after - self.before).astype(np.float64))[tunnels.flow] != 0
 
     def load(self, counts: Ints) -> Floats:
-        tunnels = self.topology.tunnels
-        return tunnels.link_load(self.rate[tunnels.flow] * counts)
+        return self.load_before + self.topology.tunnels.link_load(self._tunnel_rate * (counts - self.before))
 
     def changed_flows(self, old: Ints, new: Ints) -> Ints:
-        return np.flatnonzero(np.bincount(self.topology.tunnels.flow[old != new]))
+        return np.unique(self.topology.tunnels.flow[old != new])
 
     def worst_load(self, old: Ints, new: Ints) -> Floats:
         """Each link's load with every flow at the larger of its two loads there."""
         tunnels = self.topology.tunnels
         paths = tunnels.flow_start, tunnels.link_start, tunnels.links
-        change = self.rate[tunnels.flow] * (new - old)
+        change = self._tunnel_rate * (new - old)
         return self.load(old) + rises(self.changed_flows(old, new), *paths, change, len(self.bound))
 
     def route(self, between: list[Ints]) -> Route:

@@ -43,6 +43,6 @@ def init(
         write_template(template, network, **settings)
         typer.echo(f"Wrote {template}. Fill it in, then run init with --inventory {template}.", err=True)
         return
-    chosen = {"history": history, "inventory": inventory, "algorithm": algorithm, "max_stages": max_stages}
-    plan = create_state(state, network, out=out, start=start, buckets=buckets, **chosen, **settings)
+    settings |= {"start": start, "buckets": buckets, "algorithm": algorithm, "max_stages": max_stages}
+    plan = create_state(state, network, history=history, inventory=inventory, out=out, **settings)
     print(plan_text(plan, as_json))

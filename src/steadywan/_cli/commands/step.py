@@ -1,3 +1,5 @@
+import atexit
+import gc
 from pathlib import Path
 from typing import Annotated
 
@@ -25,5 +27,7 @@ def step(
     from steadywan._state.operate import step
     from steadywan._state.views import plan_text
 
+    # Collecting Numba's many objects on the way out would take a fifth of the run.
+    atexit.register(gc.freeze)
     plan = step(state, matrix, events=events, max_stages=max_stages, out=out, dry_run=dry_run)
     print(plan_text(plan, as_json))
