@@ -4,11 +4,11 @@ import numpy as np
 from scipy import sparse
 
 from steadywan._base.settings import Settings
-from steadywan._model.arrays import Floats
+from steadywan._model.arrays import Floats, coarse
 from steadywan._model.network import utilization
 from steadywan._model.topology import Topology
 from steadywan._schemes.scheme import Slot
-from steadywan._solver.highs import LinearProgram, Model, coarse, incidence, ownership
+from steadywan._solver.highs import LinearProgram, Model, incidence, ownership
 from steadywan._solver.peak_fast import DEFAULT_GAP, FastPeaks
 from steadywan._solver.slot_program import SlotProgram
 from steadywan._solver.slot_solver import SlotSolver

@@ -17,6 +17,7 @@ class Slot:
 
     installed: Floats  # the split in force; it may use tunnels that have just died; all 0 at first
     first: bool  # nothing is installed yet, so this decision pays no update cost
+    # The next three are for the built-in schemes, and no part of the public API.
     topology: Topology
     costs: Costs
     outlook: Outlook
@@ -37,6 +38,16 @@ class Slot:
     def demand(self) -> Floats:
         """Each flow's forecast for this slot."""
         return self.forecast(1)[0]
+
+    @property
+    def routing_price(self) -> Floats:
+        """β: each tunnel's cost in this slot if it carries all of its flow's forecast."""
+        return self.costs.routing_price(self.tunnels, self.demand)
+
+    @property
+    def update_price(self) -> Floats:
+        """α: the cost of raising or lowering each tunnel's share by 1; 0 in the first slot."""
+        return self.costs.update_price(self.tunnels, self.demand) * (not self.first)
 
     def forecast(self, slots: int) -> Floats:
         """The forecast for this slot and those after it, as slots × flows."""
@@ -61,5 +72,5 @@ class Hindsight:
     """The answer of a scheme that sees the whole trace."""
 
     splits: Iterable[Floats]  # one a scored slot, over that slot's tunnels
-    gap: float | None = None  # set, with the bound, by a solver that stops short of the optimum
+    gap: float | None = None  # 1 − lower_bound / total
     lower_bound: float | None = None

@@ -8,11 +8,13 @@ import numpy as np
 from scipy import sparse
 
 from steadywan._base.errors import InputError
-from steadywan._model.arrays import Floats
+from steadywan._model.arrays import Floats, coarse
 from steadywan._model.tunnels import Tunnels
 
-_KEPT_BITS = 30
 _SMALLEST_COST, _LARGEST_COST = 1e-3, 1e9
+# On numbers of very different sizes, a stale basis, presolve or the dual simplex method may each fail.
+_PRIMAL = 4
+_SECOND_TRIES = (("presolve", "off"), ("simplex_strategy", _PRIMAL), ("solver", "ipm"))
 
 
 class NotSolvedError(InputError):
@@ -96,10 +98,11 @@ class Model:
         # HiGHS counts the time of all runs together.
         highs.setOptionValue("time_limit", np.inf if time_limit is None else highs.getRunTime() + time_limit)
         highs.run()
-        if highs.getModelStatus() not in (statuses.kOptimal, statuses.kModelEmpty, statuses.kTimeLimit):
-            # Presolve, or a stale basis, can fail on numbers of very different sizes.
+        for option, value in _SECOND_TRIES:
+            if highs.getModelStatus() in (statuses.kOptimal, statuses.kModelEmpty, statuses.kTimeLimit):
+                break
             highs.clearSolver()
-            highs.setOptionValue("presolve", "off")
+            highs.setOptionValue(option, value)
             highs.run()
         status = highs.getModelStatus()
         if status == statuses.kModelEmpty:
@@ -125,12 +128,6 @@ def ownership(tunnels: Tunnels) -> Any:
     """The sparse flows × tunnels array that holds 1 where a tunnel belongs to a flow."""
     entries = np.ones(len(tunnels)), np.arange(len(tunnels)), tunnels.flow_start
     return sparse.csr_array(entries, shape=(tunnels.flow_count, len(tunnels)), copy=True)
-
-
-def coarse(values: Floats) -> Floats:
-    """`values` without their last bits, in which a change of unit leaves noise that would break ties."""
-    mantissa, exponent = np.frexp(values)
-    return np.ldexp(np.rint(np.ldexp(mantissa, _KEPT_BITS)), exponent - _KEPT_BITS)
 
 
 def _cost_unit(sizes: Floats) -> float:

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from steadywan._model.arrays import Floats
+from steadywan._model.arrays import Floats, coarse
 from steadywan._model.network import utilization
 from steadywan._model.topology import Topology
-from steadywan._solver.highs import LinearProgram, Model, coarse, incidence, ownership
+from steadywan._solver.highs import LinearProgram, Model, incidence, ownership
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

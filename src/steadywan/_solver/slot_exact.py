@@ -4,7 +4,7 @@ import numpy as np
 from scipy import sparse
 
 from steadywan._model.arrays import Ints
-from steadywan._solver.highs import LinearProgram, incidence, solve
+from steadywan._solver.highs import LinearProgram, incidence, ownership, solve
 from steadywan._solver.slot_program import SlotAnswer, SlotProgram
 
 
@@ -37,9 +37,7 @@ def as_linear_program(program: SlotProgram) -> tuple[LinearProgram, Ints, Ints]:
     crossing, capacity = crossing[tight], np.tile(topology.capacity[tight], len(program.weight))
     loads = sparse.vstack([crossing @ sparse.diags_array(demand[flow]) for demand in program.demand.T])
     relief = sparse.hstack([-sparse.eye_array(len(capacity))] * len(program.knees))
-    splits = sparse.coo_array(
-        (np.ones(len(columns)), (flow, np.arange(len(columns)))), shape=(tunnels.flow_count, len(columns))
-    )
+    splits = ownership(tunnels)[:, columns]
     served = topology.served.astype(np.float64)
     overload_price = np.outer(np.cumsum(program.slopes), np.repeat(program.weight, len(tight)))
     room = np.outer(np.diff(program.knees), capacity)

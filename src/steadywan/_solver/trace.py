@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from steadywan._model.arrays import Bools, Floats, Ints
+from steadywan._model.arrays import Bools, Floats, Ints, coarse
 from steadywan._model.costs import PriceFunction
 from steadywan._model.problem import Problem
 from steadywan._model.tunnels import Tunnels
-from steadywan._solver.highs import coarse, incidence
+from steadywan._solver.highs import incidence
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

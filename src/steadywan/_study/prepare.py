@@ -38,7 +38,7 @@ def prepare(network_source: Any, traffic_source: Any, settings: Settings) -> Pre
     """The name of a fetched data set stands for its network and, where no traffic is given, its trace."""
     if settings.load is not None and settings.scale != 1:
         raise InputError("--load and --scale both set the size of the demand. Give only one of them.")
-    network_source, traffic_source = _resolved(network_source, traffic_source)
+    network_source, traffic_source = resolve_names(network_source, traffic_source)
     network = load_network(network_source, settings)
     traffic = load_traffic(traffic_source, network, settings)
     scored = _scored_slots(traffic, settings)
@@ -86,7 +86,7 @@ def names_a_dataset(source: Any) -> bool:
     return isinstance(source, str) and source in DATASETS and not os.path.isfile(source)
 
 
-def _resolved(network: Any, traffic: Any) -> tuple[Any, Any]:
+def resolve_names(network: Any, traffic: Any) -> tuple[Any, Any]:
     if names_a_dataset(network):
         files = fetched(network)
         return files.network, files.traffic if traffic is None else traffic

@@ -22,7 +22,7 @@ from steadywan._files.traffic import load_traffic
 from steadywan._model.network import Network
 from steadywan._model.traffic import Traffic
 from steadywan._study.compare import compare
-from steadywan._study.prepare import _resolved
+from steadywan._study.prepare import resolve_names
 from steadywan._study.sweep_file import Cell
 
 # As JSON: "algorithms", "scale" and "notes", or else "error".
@@ -91,7 +91,7 @@ class Packer:
 
 
 def load_inputs(network: str | None, traffic: str | None, settings: Settings) -> tuple[Network, Traffic]:
-    network_source, traffic_source = _resolved(network, traffic)
+    network_source, traffic_source = resolve_names(network, traffic)
     loaded = load_network(network_source, settings)
     return loaded, load_traffic(traffic_source, loaded, settings)
 
