@@ -1,16 +1,11 @@
 """Forecasts that are known before the replay starts: the trace itself, or a user's file."""
 
-import re
-
 import numpy as np
 
 from steadywan._base.errors import InputError
 from steadywan._model.arrays import Floats, Ints
 from steadywan._model.network import Network
 from steadywan._model.traffic import Traffic
-
-# A reader counts slots from 0, and keeps a file's own first number only in this note.
-_RENUMBERED = re.compile(r"its slot (-?\d+) is slot 0")
 
 
 class _Known:
@@ -46,7 +41,7 @@ class Given(_Known):
         super().__init__()
         self._first = _first_slot(given, trace, scored)
         self._demand, self._scale = given.demand, scale
-        self.notes = [note for note in given.notes if not _RENUMBERED.search(note)]
+        self.notes = [note for note in given.notes if f"its slot {given.first_slot} is slot 0" not in note]
         self._column = _columns(given, trace, network, self.notes)
 
     def predict(self, slots: int) -> Floats:
@@ -56,7 +51,7 @@ class Given(_Known):
 
 def _first_slot(given: Traffic, trace: Traffic, scored: range) -> int:
     """The slot of the trace that the forecast's first row is for."""
-    first = _first_number(given) - _first_number(trace)
+    first = (given.first_slot or 0) - (trace.first_slot or 0)
     if given.times is not None and trace.times is not None:
         step = trace.slot_seconds or given.slot_seconds or 1.0
         offset = float((given.times[0] - trace.times[0]) / np.timedelta64(1, "s"))
@@ -73,10 +68,6 @@ def _first_slot(given: Traffic, trace: Traffic, scored: range) -> int:
             f"{scored[0]} to {scored[-1]} are scored. Add the missing rows, or change --start and --slots."
         )
     return first
-
-
-def _first_number(traffic: Traffic) -> int:
-    return next((int(match[1]) for match in map(_RENUMBERED.search, traffic.notes) if match), 0)
 
 
 def _columns(given: Traffic, trace: Traffic, network: Network, notes: list[str]) -> Ints:

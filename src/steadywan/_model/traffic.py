@@ -17,6 +17,7 @@ class Traffic:
     target: Ints
     demand: Floats  # slots × flows, Mbit/s
     times: Times | None = None  # datetime64[s], evenly spaced
+    first_slot: int | None = None  # the number that its file gives the first slot, if it numbers them
     name: str = "traffic"
     notes: tuple[str, ...] = ()  # what was repaired on reading
     synthetic: bool = False

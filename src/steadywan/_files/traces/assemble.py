@@ -18,11 +18,13 @@ def assemble(name: str, parts: list[Part], pairs: Pairs, notes: Notes, keep_miss
     flows = _flows(name, parts, pairs, notes)
     limits.check(name, sum(len(part.demand) for part in parts) * len(flows), limits.CELLS, "slots × flows")
     demand = _joined(parts, flows, pairs, notes)
+    times, first_slot = None, None
     if parts[0].clock is None:
-        times, empty = None, int(np.count_nonzero(np.isnan(demand)))
+        empty = int(np.count_nonzero(np.isnan(demand)))
     else:
         demand, stamps, empty = _on_time_line(name, parts, demand, notes)
         times = stamps.astype("datetime64[s]") if parts[0].clock == "time" else None
+        first_slot = int(stamps[0]) if parts[0].clock == "slot" else None
     if not keep_missing:
         fill_from_past(name, demand, empty, notes)
     source, target = np.divmod(flows, len(nodes))
@@ -32,6 +34,7 @@ def assemble(name: str, parts: list[Part], pairs: Pairs, notes: Notes, keep_miss
         target=target,
         demand=demand,
         times=times,
+        first_slot=first_slot,
         name=name,
         notes=notes.about(name),
     )
