@@ -30,7 +30,7 @@ _FOLDERS = ("00-install", "[0-9][0-9]-stage", "99-remove")
 
 
 def plan_json(plan: Plan) -> str:
-    tunnels, ids = plan.tunnels, tunnel_ids(plan.tunnels)
+    tunnels, ids = plan.tunnels, list(map(plan.tunnels.key_name, plan.tunnels.key.tolist()))
     names = [join_names([name]) for name in tunnels.network.nodes]
     ends = zip(tunnels.source.tolist(), tunnels.target.tolist(), plan.demand.tolist(), strict=True)
 
@@ -51,28 +51,38 @@ def plan_json(plan: Plan) -> str:
             "stages": stages,
             "before": by_id(plan.shares_before, np.arange(len(tunnels))),
             "demand": {f"{names[source]}>{names[target]}": rate for source, target, rate in ends},
-            "tunnels": dict(zip(ids, tunnel_paths(tunnels), strict=True)),
+            "tunnels": _paths_by_id(tunnels, ids),
             "switch_files": file_names(tunnels.network.nodes),
         }
     )
 
 
+class _Encoded(str):
+    """A value that is JSON already."""
+
+
 def json_text(document: dict[str, Any]) -> str:
     """A line a key. Indenting all of a plan with a million tunnels would take far longer than making it."""
-    lines = (f"  {json.dumps(key)}: {json.dumps(value, allow_nan=False)}" for key, value in document.items())
+    lines = (
+        f"  {json.dumps(key)}: {value if isinstance(value, _Encoded) else json.dumps(value, allow_nan=False)}"
+        for key, value in document.items()
+    )
     return "{\n" + ",\n".join(lines) + "\n}"
 
 
-def tunnel_ids(tunnels: Tunnels) -> list[str]:
-    return [tunnels.key_name(key) for key in tunnels.key.tolist()]
-
-
-def tunnel_paths(tunnels: Tunnels) -> list[list[str]]:
-    network = tunnels.network
-    nodes = np.array(network.nodes, object)
-    visited, first = nodes[network.target[tunnels.links]].tolist(), nodes[tunnels.source[tunnels.flow]]
-    spans = pairwise(tunnels.link_start.tolist())
-    return [[node, *visited[begin:end]] for node, (begin, end) in zip(first, spans, strict=True)]
+def _paths_by_id(tunnels: Tunnels, ids: list[str]) -> _Encoded:
+    """Each name is encoded once: a large WAN's tunnels visit tens of millions of nodes."""
+    network, quoted = tunnels.network, json.JSONEncoder().encode
+    nodes = np.array(list(map(quoted, network.nodes)), object)
+    visited, first = (
+        nodes[network.target][tunnels.links].tolist(),
+        nodes[tunnels.source[tunnels.flow]].tolist(),
+    )
+    entries = (
+        f"{quoted(name)}: [{node},{','.join(visited[begin:end])}]"
+        for name, node, (begin, end) in zip(ids, first, pairwise(tunnels.link_start.tolist()), strict=True)
+    )
+    return _Encoded("{" + ", ".join(entries) + "}")
 
 
 def plan_files(plan: Plan, *, again: bool = False) -> Iterator[tuple[str, str]]:
