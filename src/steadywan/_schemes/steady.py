@@ -14,9 +14,10 @@ from steadywan._solver.slot_solver import SlotSolver
 
 # The price of overload, in γ, rises by each slope at each multiple of the target utilisation. It starts
 # under γ because a slight overload passes and a detour stays, and it goes on rising to spread the excess.
-_KNEES = np.array([1.0, 1.1, 1.2, 1.4, 1.8, 2.6, 4.2, 7.4])
-_SLOPES = np.array([0.6, 0.3, 0.2, 0.25, 0.5, 1.0, 2.0, 4.0])
-_PAYBACK_SCALE, _SHORTEST_PAYBACK, _LONGEST_PAYBACK = 5.5, 3.0, 40.0
+_KNEES = np.array([1.0, 1.02, 1.1, 1.2, 1.4, 1.8, 2.6, 4.2, 7.4])
+_SLOPES = np.array([0.45, 0.15, 0.25, 0.25, 0.25, 0.5, 1.0, 2.0, 4.0])
+_PAYBACK_SCALE, _PAYBACK_POWER = 4.9, 0.6
+_SHORTEST_PAYBACK, _LONGEST_PAYBACK = 3.0, 40.0
 
 
 class Steady:
@@ -78,4 +79,4 @@ def _flows_to_pin(program: SlotProgram, shares: Floats, most: int) -> Bools | No
 def _payback_slots(routing_per_hop: Floats, update: Floats) -> float:
     """Over how many slots a move must pay back. Dearer moves are made less often, so each lasts longer."""
     dearness = update.sum() / (routing_per_hop.sum() or 1)
-    return float(np.clip(_PAYBACK_SCALE * np.sqrt(dearness), _SHORTEST_PAYBACK, _LONGEST_PAYBACK))
+    return float(np.clip(_PAYBACK_SCALE * dearness**_PAYBACK_POWER, _SHORTEST_PAYBACK, _LONGEST_PAYBACK))

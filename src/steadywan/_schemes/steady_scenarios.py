@@ -10,9 +10,9 @@ _LEADS = np.array([0, 1, 0, 2, 0, 1, 0, 3])
 # Past errors understate the next ones, since a tail holds more than a few dozen samples show.
 _WIDENING = 1.35
 # An error this many slots old counts half.
-_HALF_WEIGHT_AGE = 6
+_HALF_WEIGHT_AGE = 10
 # The newest errors return, enlarged, as bursts.
-_BURST_SIZE, _BURST_WEIGHT = 3.4, 0.075
+_BURST_SIZE, _BURST_WEIGHT = 3.4, 0.06
 # A faint chance of general growth makes the roomier of two equal tunnels win.
 _GROWTH = np.array([1.25, 1.5, 1.1, 2.0])
 _GROWTH_WEIGHT = np.array([1.5e-3, 7e-4, 3e-3, 4e-4])
