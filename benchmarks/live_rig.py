@@ -48,7 +48,7 @@ def wait_for(condition, why=lambda: ""):
     while not (found := condition()):
         if time.monotonic() > deadline:
             raise TimeoutError(why())
-        time.sleep(0.02)
+        time.sleep(0.05)
     return found
 
 

@@ -145,16 +145,17 @@ def unreliable_wire(port, target):
     """Passes a connection on to the Unix socket `target()`, or spoils it as `mode` says."""
     mode = {"now": "pass"}
 
-    async def copy(reader, writer):
+    async def copy(reader, writer, garbage=None):
         with suppress(OSError):
             while data := await reader.read(65536):
                 if mode["now"] != "silent":
-                    writer.write(data if mode["now"] == "pass" else b"\xde\xad\xbe\xef" * 9)
+                    writer.write(garbage if garbage and mode["now"] == "garbage" else data)
         writer.close()
 
     async def relay(reader, writer):
         far_reader, far_writer = await asyncio.open_unix_connection(target())
-        await asyncio.gather(copy(reader, far_writer), copy(far_reader, writer))
+        with suppress(asyncio.CancelledError):
+            await asyncio.gather(copy(reader, far_writer), copy(far_reader, writer, b"\xde\xad" * 9))
 
     async def serve():
         async with await asyncio.start_server(relay, "127.0.0.1", port):
@@ -179,20 +180,20 @@ def test_a_switch_that_sends_garbage_or_goes_silent_harms_no_other():
         control = rig.control("--timeout", 3, interval=0.5)
         control.wait_for_log("Switch 'F' was given")
         wire["now"] = "garbage"
-        control.wait_for_log("Switch 'F' is lost")
+        control.wait_for_log("Switch 'F' is lost: it sent something that is not OpenFlow")
         rig.send(4 * FULL, 50, 20)
         wait_for_ways(rig, control, SHORT, LONG)
         assert rig.lost() == 0
 
         wire["now"] = "pass"
-        control.wait_for_log("Switch 'F' is connected", times=2)
+        control.wait_for(lambda: control.metrics()['switch_connected{switch="F"}'])
         wire["now"] = "silent"
         rig.fabric.set_link(B, D, up=False)
         control.wait_for(lambda: rig.long_share() == 1)
         wait_for_ways(rig, control, LONG)
         control.wait_for_log("Switch 'F' is lost: it gave no answer")
         assert ways(rig, (F, D)) == {(F, D)}
-        assert control.metrics()['switch_connected{switch="F"}'] == 0
+        control.wait_for(lambda: not control.metrics()['switch_connected{switch="F"}'])
 
 
 def test_it_suits_systemd_and_listens_only_for_metrics():

@@ -122,6 +122,8 @@ class Controller:
             if going:
                 async with self.recording:
                     failed = await fleet.apply(phase) if phase else set()
+                    if update.urgent and not index and not failed:
+                        continue  # the disk is not waited for: the stage's record covers these tunnels
                     done = fleet.sessions.keys() - failed if failed else None
                     moved = await self._planner.call(Planner.record, index, done)
                 self.metrics.add("traffic_moved_mbps_total", moved)

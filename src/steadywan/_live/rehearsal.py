@@ -39,7 +39,7 @@ def _congestion_and_failure(state: State, capacity: Floats) -> None:
 def _swap() -> None:
     """Two flows trade places on two busy paths, which takes several stages."""
     source, target = np.array([0, 0, 2]), np.array([1, 2, 1])
-    network = Network(nodes=("a", "b", "c"), source=source, target=target, capacity=np.full(3, 6.0))
+    network = Network(nodes=("a", "b", "c"), source=source, target=target, capacity=np.full(3, 5.0))
     tunnels = Tunnels.empty(network, np.array([0, 0]), np.array([1, 1]))
     tunnels = tunnels.extended([0, 0, 1, 1], [[0], [1, 2], [0], [1, 2]])
     table = np.array([[0] * 4, [1] * 4], np.int16)
