@@ -1,36 +1,96 @@
 """The `steadywan` command."""
 
 import logging
-import pkgutil
+import os
 import sys
 from importlib import import_module
+from typing import Annotated
 
 import typer
 
 from steadywan._base import progress
+from steadywan._base.compiling import on_first_compile
 from steadywan._base.errors import InputError
-from steadywan._cli import commands
-from steadywan._cli.terminal import show_progress
+from steadywan._cli.help_pages import Command, Group
+from steadywan._cli.terminal import say_compiling, show_progress, spell_what_cannot_be_encoded
+
+# In the order of `--help`. Each is the function NAME of the module commands/NAME.py.
+COMMANDS = {
+    "Study a network": ("demo", "check", "compare", "score"),
+    "Get traffic": ("generate", "fetch"),
+    "Operate a network": ("init", "step", "show", "undo", "extend"),
+    "Drive live switches": ("control", "lab"),
+    "Run many comparisons": ("sweep", "reproduce"),
+}
 
 app = typer.Typer(
-    help="Traffic engineering for software-defined WANs that counts the cost of changing routes.",
+    cls=Group,
+    epilog="Start with `steadywan demo`. Each command has its own --help.",
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["--help", "-h"], "max_content_width": 110},
 )
-for module in pkgutil.iter_modules(commands.__path__):
-    app.command()(getattr(import_module(f"{commands.__name__}.{module.name}"), module.name))
+for section, names in COMMANDS.items():
+    for name in names:
+        command = getattr(import_module(f"steadywan._cli.commands.{name}"), name)
+        app.command(cls=Command, rich_help_panel=section)(command)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        print(f"steadywan {version('steadywan')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _steadywan(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    """Traffic engineering for software-defined WANs that counts the cost of changing routes."""
 
 
 def main() -> None:
+    spell_what_cannot_be_encoded()
     logging.basicConfig(format="%(message)s", stream=sys.stderr)
     progress.display.set(show_progress)
     try:
-        app(prog_name="steadywan")
+        _run()
     except InputError as error:
         _fail(str(error))
+    except BrokenPipeError:
+        _drop_output()
+        sys.exit(1)
     except OSError as error:
-        _fail(f"{error.filename}: {error.strerror}." if error.filename else str(error))
+        _drop_output()
+        _fail(f"{error.filename}: {error.strerror}." if error.filename else f"{error.strerror or error}.")
+    except MemoryError:
+        _fail("Out of memory. Ask for less, such as fewer --slots or a smaller -k.")
+    except RuntimeError as error:
+        if "no locator available" not in str(error):
+            raise
+        _fail("There is nowhere to keep the compiled kernels. Set NUMBA_CACHE_DIR to a writable folder.")
+
+
+def _run() -> None:
+    try:
+        with on_first_compile(say_compiling):
+            app(prog_name="steadywan")
+    finally:
+        # A closed pipe or a full disk must show here, not while Python shuts down.
+        if sys.stdout is not None:
+            sys.stdout.flush()
+
+
+def _drop_output() -> None:
+    """Python flushes once more at exit, and would complain again."""
+    if sys.stdout is not None and sys.stdout is sys.__stdout__:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
 def _fail(message: str) -> None:

@@ -1,13 +1,36 @@
 """Results to stdout; progress and warnings to stderr."""
 
+import codecs
+import io
 import json
 import sys
+import unicodedata
 from collections.abc import Iterable, Iterator
 from time import monotonic
 from typing import Any
 
 _QUIET_SECONDS = 1.0
 _SECONDS_BETWEEN_LOG_LINES = 10.0
+_SPELLINGS = {"λ": "lambda", "γ": "gamma", "ε": "epsilon", "α": "alpha", "τ": "tau", "×": "x", "−": "-"}
+
+
+def spell_what_cannot_be_encoded() -> None:
+    """On a terminal that is not UTF-8, write λ as lambda and É as E, instead of failing."""
+    codecs.register_error("steadywan", _spelt)
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="steadywan")
+
+
+def _spelt(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeEncodeError)
+    letter = error.object[error.start]
+    plain = _SPELLINGS.get(letter) or unicodedata.normalize("NFKD", letter).encode("ascii", "ignore").decode()
+    return plain or ascii(letter)[1:-1], error.start + 1
+
+
+def say_compiling() -> None:
+    print("Compiling kernels, which takes some seconds. Later runs reuse them.", file=sys.stderr, flush=True)
 
 
 def print_json(value: Any) -> None:
