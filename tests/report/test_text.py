@@ -4,6 +4,7 @@ from dataclasses import replace
 import pytest
 
 from steadywan._report.numbers import in_full, short
+from steadywan._report.tables import scheme_columns
 from tests.report.runs import Drifting, inputs, small_comparison
 
 
@@ -53,3 +54,9 @@ def test_numbers():
     assert [short(value) for value in (0, 0.25, 999.9, 12500, 999_999, 2e15)] == [
         *("0", "0.25", "1k", "12.5k", "1M", "2e+15")
     ]
+
+
+def test_only_an_inexact_answer_shows_a_gap():
+    gaps = [0.0, 1e-7, 2e-6, 0.0123]
+    assert scheme_columns([{"gap": gap} for gap in gaps])["gap"].cells == ["-", "-", "<0.01%", "1.23%"]
+    assert "gap" not in scheme_columns([{"gap": gap} for gap in gaps[:2]])

@@ -11,6 +11,8 @@ from steadywan._report.numbers import counted, duration, in_full, percent
 from steadywan._report.summary import input_figures
 
 ABSENT = "-"
+# A gap this small is a solver's rounding: the answer is exact.
+_EXACT = 1e-7
 
 
 @dataclass(frozen=True)
@@ -22,6 +24,7 @@ class Column:
 
 def scheme_columns(rows: list[dict[str, float]]) -> dict[str, Column]:
     """By key of summary.json, a column for each figure that some row has."""
+    rows = [{key: value for key, value in row.items() if key != "gap" or value > _EXACT} for row in rows]
     cost = partial(in_full, like=min((row["total"] for row in rows if row.get("total")), default=0))
     forms: dict[str, tuple[str, Callable[[float], str]]] = {
         "total": ("total cost", cost),
@@ -35,7 +38,7 @@ def scheme_columns(rows: list[dict[str, float]]) -> dict[str, Column]:
         "delivered_share": ("delivered", partial(percent, decimals=2)),
         "unserved": ("unserved Mbit/s", in_full),
         "flows_changed_per_slot": ("changed flows/slot", "{:,.1f}".format),
-        "gap": ("gap", partial(percent, decimals=2)),
+        "gap": ("gap", lambda gap: "<0.01%" if gap < 5e-5 else percent(gap, 2)),
         "seconds_per_slot": ("time ms/slot", lambda seconds: f"{1e3 * seconds:,.1f}"),
     }
     columns = {
