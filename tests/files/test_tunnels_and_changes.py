@@ -45,7 +45,9 @@ def splits(file, text):
 def test_what_is_written_reads_back_exactly(tmp_path, seed, named):
     network, rng = replace(random_network(seed), nodes=tuple(AWKWARD)), np.random.default_rng(seed)
     tunnels = shortest_tunnels(network, random_traffic(seed, network))
-    tunnels = replace(tunnels, names=(*AWKWARD, "two\nlines", "9") if named else ())
+    tunnels = replace(
+        tunnels, names=(*AWKWARD, "two\nlines", "9", "# x", "'# x", "Total", "--") if named else ()
+    )
     schedule = Schedule(tunnels, 2)
     for _ in range(4):
         schedule.append(tunnels, rng.random(len(tunnels)) ** 40 * rng.integers(0, 2, len(tunnels)))

@@ -7,11 +7,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from benchmarks.cases import reference_case
-from steadywan import compare, read_network, read_traffic
+from steadywan import InputError, compare, read_network, read_traffic
 from steadywan._model.events import Events
 from steadywan._model.traffic import Traffic
 from steadywan._schemes.catalogue import HINDSIGHT, ONLINE
 from steadywan._study.failures import capacity_changes, draw_failures
+from steadywan._tunnels import rescue
 from tests.instances import random_network, random_traffic
 from tests.tunnels.graphs import awkward_network, duplex_network
 
@@ -128,3 +129,13 @@ def test_more_failures_than_links_are_reported():
     comparison = compare(TRIANGLE, a_to_c(2), fail_random=5, algorithms="shortest")
     assert comparison["shortest"]["unserved"] == 10
     assert "2 found no link up" in " ".join(comparison.summary()["notes"])
+
+
+def test_only_failures_count_against_the_memory_limit(events, monkeypatch):
+    monkeypatch.setattr(rescue, "_allowed_bytes", lambda: 50)
+    run = {"algorithms": ["shortest"], "k": 1}
+    changes = events(*(f"{slot},a,c,{slot}" for slot in range(1, 30)))
+    result = compare(TRIANGLE, a_to_c(30), events=changes, **run).summary()["algorithms"]["shortest"]
+    assert (result["peak_utilization"], result["overloaded_slots"]) == (10, 9)
+    with pytest.raises(InputError, match=r"failures up to slot 3 .* --fail-random"):
+        compare(TRIANGLE, a_to_c(30), events=events("3,a,c,down"), **run)

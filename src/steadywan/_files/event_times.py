@@ -30,6 +30,9 @@ def event_moments(table: Table, rows: list[Row], traffic: Traffic | None) -> lis
     texts = [f"{row['date']} {row['time']}".strip() for row in rows]
     if table.has("slot") and (not any(texts) or all(row["slot"] for row in rows)):
         moments = [float(read_slot(row)) for row in rows]
+        if rows and traffic is not None and traffic.first_slot:
+            sentence = "its slots count from the trace's first row, so its slot 0 is slot {first}."
+            document.notes.add(sentence, 1, f"{traffic.first_slot} of {traffic.name}")
     elif not table.has("date") and all(map(_COUNT.fullmatch, texts)):
         moments = [float(read_slot(row, "time")) for row in rows]
         document.notes.add("took {n} time{s} for slots, counted from the trace's first row, 0.", len(rows))

@@ -2,6 +2,7 @@
 
 import math
 import os
+import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -25,6 +26,7 @@ _WORDS = dict.fromkeys(("down", "fail", "failed", "off"), 0.0) | dict.fromkeys(
 )
 _NODE_HEADINGS = ("node", "router", "switch")
 _STATE_HEADINGS = ("state", "status", "event", "action")
+_END_HEADING = re.compile(r"duration|until|(?:end|stop)(?:[ _]?(?:time|slot|date)|$)", re.IGNORECASE)
 
 
 class _Event(NamedTuple):
@@ -49,6 +51,7 @@ def read_events(
             document, "An events CSV needs the columns time or slot, source, target and capacity."
         )
     rows, nodes = list(table), NodeLookup(network)
+    _refuse_ends(table, rows)
     document.notes.add("there are no events in it.", not rows)
     events: dict[tuple[float, int, int | None], _Event] = {}
     for row, moment in zip(rows, event_moments(table, rows, traffic), strict=True):
@@ -71,13 +74,21 @@ def _as_header(cells: list[str]) -> int:
     return len(meanings) + 1 if place and state else 0
 
 
-def _column(table: Table, headings: tuple[str, ...]) -> int | None:
-    return next((index for index, cell in enumerate(table.header) if cell.casefold() in headings), None)
+def _refuse_ends(table: Table, rows: list[Row]) -> None:
+    """Left unread, such a column would make every outage last for ever."""
+    for column, heading in enumerate(table.header):
+        if _END_HEADING.match(heading) and column != table.column("target"):
+            for row in rows:
+                if row.cells[column].casefold() not in MISSING:
+                    raise row.error(
+                        f"an event holds until another row changes it, so {quoted(heading)} cannot be used. "
+                        "Remove that column, and add a row with the capacity up for each repair."
+                    )
 
 
 def _event(row: Row, moment: float, nodes: NodeLookup) -> _Event:
     network, capacity = nodes.network, _capacity(row)
-    column = _column(row.table, _NODE_HEADINGS)
+    column = row.table.headed(*_NODE_HEADINGS)
     names = [row["source"], row["target"]]
     if column is not None and row.cells[column]:
         if any(names):
@@ -106,7 +117,7 @@ def _event(row: Row, moment: float, nodes: NodeLookup) -> _Event:
 
 
 def _capacity(row: Row) -> float:
-    column = _column(row.table, _STATE_HEADINGS)
+    column = row.table.headed(*_STATE_HEADINGS)
     state, cell = "" if column is None else row.cells[column].casefold(), row["capacity"].casefold()
     if _WORDS.get(state) == 0:
         return 0.0

@@ -9,9 +9,11 @@ from steadywan._files.rates import parse_unit
 
 # Spelled in lower case and without spaces or punctuation.
 _SYNONYMS = {
-    "source": "src from origin ingress aend enda nodea sitea node1 start head headend",
+    "source": "src from origin ingress aend enda nodea sitea node1 start head headend "
+    "devicea routera switcha popa site1 router1 sourcedevice srcdevice localdevice",
     "target": "dst dest destination to egress bend zend endb endz nodeb nodez siteb sitez node2 end "
-    "tail tailend sink tgt",
+    "tail tailend sink tgt deviceb devicez routerb routerz switchb popb popz site2 router2 "
+    "targetdevice destinationdevice dstdevice remotedevice",
     "capacity": "cap bandwidth bw speed",
     "demand": "traffic rate volume load value throughput bitrate demandvalue",
     "weight": "metric cost igp igpweight igpmetric igpcost ospfcost ospfweight isismetric",
@@ -22,9 +24,11 @@ _SYNONYMS = {
     "tunnel": "lsp",
     "path": "route",
     "share": "fraction split ratio",
+    "unit": "units uom capacityunit bandwidthunit speedunit demandunit trafficunit rateunit",
 }
 _MEANINGS = {word: name for name, words in _SYNONYMS.items() for word in (name, *words.split())}
 _FILLER = re.compile(r"^link|(?:node|router|switch|site|pop)?(?:id|name)?$")
+BOOKKEEPING = re.compile(r"|(?:grand )?totals?|sum|index|id|no\.?|row|#|unnamed: \d+", re.IGNORECASE)
 _BRACKETED = re.compile(r"(.*)[(\[]([^()\[\]]*)[)\]]")
 _TRAILING = re.compile(r"[\s_,-]+(?:in[\s_]+)?|(?<=[a-z])(?=[KMGT])")
 

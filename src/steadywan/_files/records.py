@@ -46,10 +46,11 @@ def records(
             first, last = last + 1, line + reader.line_num - 1
             if last > first and position == stop and text.count('"', start, stop) % 2:
                 raise document.error("a quotation mark is never closed. Close or remove it.", first)
-            cells = [cell.strip() for cell in record]
-            blank = not any(cell.strip("-") for cell in cells)  # or a rule of dashes
+            cells = list(map(str.strip, record))
+            joined = "".join(cells)
+            blank = not joined.strip("-")  # or a rule of dashes
             if not blank and not (start and _is_comment(cells)):  # a header may open with #
-                yield last, position, [unguarded(cell) if cell[:1] == "'" else cell for cell in cells]
+                yield last, position, list(map(unguarded, cells)) if "'" in joined else cells
     except csv.Error:
         raise document.error(
             "a cell is far too long. Look for an unclosed quotation mark.", last + 1

@@ -61,6 +61,9 @@ class Table:
             if self._is_total(cells):
                 self.document.notes.add("left out the totals in line {first}.", 1, str(number))
                 continue
+            if len(cells) == width:
+                yield number, cells
+                continue
             if any(cells[width:]) or (len(cells) < width and not pad):
                 raise self.document.error(
                     f"the row has {len(cells)} cells, but the header has {width}. Give it one cell a "
@@ -84,6 +87,10 @@ class Table:
                 return found[0]
         return None
 
+    def headed(self, *headings: str) -> int | None:
+        """The first column under one of `headings`, which are in lower case."""
+        return next((index for index, cell in enumerate(self.header) if cell.casefold() in headings), None)
+
     def has(self, meaning: str) -> bool:
         return meaning in self._columns
 
@@ -101,6 +108,17 @@ class Table:
             setting,
             heading.unit or self.units.get(-1 if column is None else column) or self._title_unit,
         )
+
+    def row_unit(self, cell: str, column: int | None, setting: str, line: int) -> float:
+        """The unit of a column's bare number in a row that has `cell` under the heading `unit`."""
+        if not cell:
+            return self.unit(column, setting)
+        if (unit := parse_unit(cell)) is None:
+            raise self.document.error(
+                f"{quoted(cell)} is no unit of rate. Write one such as Mbps or Gbit/s, or remove the column.",
+                line,
+            )
+        return unit_for(self.document, setting, unit)
 
     @cached_property
     def decimal(self) -> str | None:
@@ -120,9 +138,10 @@ class Table:
         return "comma" if "," in cell else "point"
 
     def _is_total(self, cells: list[str]) -> bool:
+        if not TOTAL.fullmatch(cells[0] or next(filter(None, cells), "")):
+            return False
         ends = [column for end in ("source", "target") for column in self._columns.get(end, ())]
-        between_nodes = ends and all(column < len(cells) and cells[column] for column in ends)
-        return bool(TOTAL.fullmatch(next(filter(None, cells), ""))) and not between_nodes
+        return not (ends and all(column < len(cells) and cells[column] for column in ends))
 
     @cached_property
     def _columns(self) -> dict[str | None, list[int]]:
@@ -162,7 +181,7 @@ class Row:
 
     def rate(self, meaning: str, setting: str = "capacity_unit") -> float:
         """Mbit/s, or NaN if the cell is empty."""
-        unit = self.table.unit(self.table.column(meaning), setting)
+        unit = self.table.row_unit(self["unit"], self.table.column(meaning), setting, self.line)
         with self.blamed(meaning):
             return parse_rate(self[meaning], unit, self.table.decimal_for(self[meaning]))
 

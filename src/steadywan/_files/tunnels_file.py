@@ -83,14 +83,16 @@ def read_tunnels(
     numbered = all(name.isdecimal() and len(name) < 19 for name in names)
     within_flow = np.fromiter(map(int, names) if numbered else range(len(names)), np.int64)
     order = np.lexsort((within_flow, np.array(flows)))
-    pieces = [links[begin:end] for begin, end in pairwise(starts(np.array(hops)).tolist())]
+    if (np.diff(order) < 0).any():
+        bounds = starts(np.array(hops)).tolist()
+        links = array("i", b"".join(links[bounds[place] : bounds[place + 1]] for place in order.tolist()))
     tunnels = ListedTunnels(
         network=network,
         source=source,
         target=target,
         flow_start=starts(np.bincount(np.array(flows), minlength=len(source))),
         link_start=starts(np.array(hops)[order]),
-        links=np.frombuffer(bytearray().join(pieces[place] for place in order.tolist()), np.int32),
+        links=np.array(links, np.int32),
         key=np.arange(len(names)),
         names=tuple(names[place] for place in order.tolist()),
         left_out=frozenset(lines.keys() - names),
@@ -122,11 +124,14 @@ def _entries(document: Document) -> Iterator[_Entry]:
     if table := find_table(document, having("path")):
         name, source, target, path = map(table.column, ("tunnel", "source", "target", "path"))
         if name is None:
-            name = next((at for at, cell in enumerate(table.header) if cell.lower() in ("id", "name")), None)
+            name = table.headed("id", "name")
         for line, cells in table.rows():
-            ends = ("" if column is None else cells[column] for column in (source, target))
             yield _Entry(
-                line, None if name is None else cells[name], next(ends), next(ends), cells[path or 0]
+                line,
+                None if name is None else cells[name],
+                "" if source is None else cells[source],
+                "" if target is None else cells[target],
+                cells[path or 0],
             )
     elif _PATH_LIST.match(document.text):
         for line, text in enumerate(document.text.split("\n"), 1):
@@ -143,6 +148,7 @@ class _Routes:
     def __init__(self, network: Network) -> None:
         self._network = network
         self._node = cache(NodeLookup(network).__getitem__)
+        self._exact = network.node_index.__getitem__
 
     def follow(self, entry: _Entry) -> tuple[tuple[int, int], list[int]]:
         """The ends and the links of an entry's path."""
@@ -165,6 +171,11 @@ class _Routes:
             ) from None
 
     def _nodes(self, path: str) -> list[int]:
+        if "\\" not in path and ">" in path:
+            try:  # as written by steadywan, up to millions of times
+                return list(map(self._exact, path.split(">")))
+            except KeyError:
+                pass
         first_fault = None
         for names in _spellings(path):
             if len(names) > 1:

@@ -22,7 +22,7 @@ from steadywan._model.traffic import Traffic
 from steadywan._study.failures import capacity_changes, draw_failures, failures_note
 from steadywan._study.prepare_notes import idle_note, rescue_note, unserved_note
 from steadywan._tunnels.catalogue import make_tunnels
-from steadywan._tunnels.rescue import topology_for
+from steadywan._tunnels.rescue import topologies_over
 
 _LARGEST_SCALE = 1e15
 
@@ -67,11 +67,9 @@ def prepare(network_source: Any, traffic_source: Any, settings: Settings) -> Pre
     failures = draw_failures(network, events, scored, settings.fail_random, settings.seed)
     if settings.fail_random:
         notes.append(failures_note(network, failures, settings.fail_random))
-    topologies: dict[int, Topology] = {}
-    latest = tunnels
-    for slot, capacity in capacity_changes(network, events, failures, scored):
-        topologies[slot] = topology_for(latest, capacity, settings.metric)
-        latest = topologies[slot].tunnels
+    topologies = topologies_over(
+        tunnels, capacity_changes(network, events, failures, scored), settings.metric
+    )
     problem = replace(problem, topologies=tuple(topologies.values()), topology_starts=tuple(topologies))
 
     notes += (

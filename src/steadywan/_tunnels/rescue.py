@@ -1,14 +1,51 @@
 """A new path for each flow that has lost all of its tunnels."""
 
+import math
+import os
+from collections.abc import Iterable
 from itertools import pairwise
 
 import numpy as np
 
+from steadywan._base.errors import InputError
 from steadywan._model.arrays import Floats, Ints
 from steadywan._model.topology import Topology
 from steadywan._model.tunnels import Tunnels
 from steadywan._tunnels.gather import gather
 from steadywan._tunnels.graph import Graph
+
+_BYTES_A_TUNNEL = 40  # its start, key, flow, hops and length
+
+
+def topologies_over(
+    tunnels: Tunnels, changes: Iterable[tuple[int, Floats]], metric: str
+) -> dict[int, Topology]:
+    """The topology from each slot of `changes` on. Each rescue copies the tunnels, so memory is watched."""
+    topologies: dict[int, Topology] = {}
+    latest, held, allowed = None, 0, _allowed_bytes()
+    for slot, capacity in changes:
+        if latest is not None and np.array_equal(latest.capacity > 0, capacity > 0):
+            topologies[slot] = latest = latest.resized(capacity)
+            continue
+        topologies[slot] = latest = topology_for(tunnels, capacity, metric)
+        held += 3 * len(tunnels)
+        if latest.tunnels is not tunnels:
+            tunnels = latest.tunnels
+            held += tunnels.links.nbytes + _BYTES_A_TUNNEL * len(tunnels)
+        if held > allowed:
+            raise InputError(
+                f"The failures up to slot {slot} need over {allowed / 2**30:.1f} GiB, half of this machine's "
+                f"memory: each that leaves a flow without a tunnel keeps a copy of all {len(tunnels):,}. "
+                "Replay fewer failures at a time, with --start and --slots or a smaller --fail-random."
+            )
+    return topologies
+
+
+def _allowed_bytes() -> float:
+    try:
+        return os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES") / 2
+    except (AttributeError, ValueError):  # not told on Windows
+        return math.inf
 
 
 def topology_for(tunnels: Tunnels, capacity: Floats, metric: str) -> Topology:

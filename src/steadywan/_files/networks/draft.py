@@ -14,6 +14,7 @@ from steadywan._files.document import Document
 from steadywan._files.networks.geography import great_circle_km, known_coordinates
 from steadywan._files.node_lookup import name_order, tidy
 from steadywan._files.notes import quoted
+from steadywan._files.plausibility import capacity_warning
 from steadywan._files.rates import BadValueError, rate_setting
 from steadywan._model.arrays import Floats
 from steadywan._model.names import join_names
@@ -92,6 +93,7 @@ class Draft:
         if coordinates is not None and self.geographic:
             km = np.where(np.isnan(km), great_circle_km(coordinates, source, target), km)
         aliases = {} if tuple(index) == nodes else dict(index)
+        doubt = None if forced else capacity_warning(self.document.name, capacity)
         return Network(
             nodes=nodes,
             source=source,
@@ -101,7 +103,7 @@ class Draft:
             km=_if_any(km),
             coordinates=coordinates,
             name=self.document.name,
-            notes=self.document.notes.about(self.document.name),
+            notes=self.document.notes.about(self.document.name) + ((doubt,) if doubt else ()),
             aliases=aliases | {tidy(host): index[tidy(switch)] for host, switch in self.hosts.items()},
         )
 

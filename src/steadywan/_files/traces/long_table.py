@@ -6,25 +6,16 @@ import numpy as np
 
 from steadywan._files import limits
 from steadywan._files.document import UnknownFormatError
-from steadywan._files.headings import read_heading
+from steadywan._files.headings import BOOKKEEPING, read_heading
+from steadywan._files.notes import quoted
 from steadywan._files.rates import BadValueError
 from steadywan._files.table import Table
-from steadywan._files.times import Instants
+from steadywan._files.times import Instants, is_time
+from steadywan._files.traces.numbering import Numbering, distinct, first_clash
 from steadywan._files.traces.part import Clock, Pairs, Part
 from steadywan._files.traces.table_blocks import Block, blocks, cleaned
 from steadywan._files.traces.timeline import in_turn, read_stamps, repeat_remedy, stamp_text
 from steadywan._model.arrays import Floats, Ints
-
-
-class _Numbering(dict[str, int]):
-    """Numbers each distinct text as it first comes."""
-
-    def __missing__(self, text: str) -> int:
-        number = self[text] = len(self)
-        return number
-
-    def of(self, texts: Iterable[str]) -> Ints:
-        return np.fromiter(map(self.__getitem__, texts), np.int32)
 
 
 def time_columns(table: Table) -> list[int]:
@@ -53,15 +44,25 @@ def read_long(table: Table, pairs: Pairs) -> Part:
     if rate is None or read_heading(table.header[rate])[:2] == ("capacity", True):
         raise UnknownFormatError(
             f"{document.name}, line {table.header_line}: there is no demand column. Traffic needs source, "
-            "target and demand. If this is the network, name it first."
+            "target and demand: head the column of rates demand, or with its unit, as in demand (Gbps). "
+            "If this is the network, name it first."
         )
     ends = [table.column(end) or 0 for end in ("source", "target")]
-    names, times, read = _Numbering(), _Numbering(), []
-    for block in blocks(table, {rate: table.unit(rate, "traffic_unit")}):
+    unit_column = table.column("unit")
+    further = [
+        column
+        for column, heading in enumerate(table.header)
+        if column not in (*ends, rate, unit_column, *when) and not BOOKKEEPING.fullmatch(heading)
+    ]
+    when = when or _unnamed_time(table, further)
+    further = [column for column in further if column not in when]
+    names, times, read = Numbering(), Numbering(), []
+    for block in blocks(table, {rate: table.unit(rate, "traffic_unit")}, unit_column):
         source, target = (names.of(block.texts[end]) for end in ends)
         time = times.of(time_texts(block, when)) if when else source[:0]
-        read.append((block.lines.astype(np.int32), source, target, time, block.rates[:, 0]))
-    lines, source, target, time, rates = map(np.concatenate, zip(*read, strict=True))
+        rest = np.fromiter(map(hash, zip(*(block.texts[at] for at in further), strict=True)), np.int64)
+        read.append((block.lines.astype(np.int32), source, target, time, block.rates[:, 0], rest))
+    lines, source, target, time, rates, rest = map(np.concatenate, zip(*read, strict=True))
     read.clear()
 
     node = np.empty(len(names), np.int64)
@@ -73,15 +74,19 @@ def read_long(table: Table, pairs: Pairs) -> Part:
                 str(problem), lines[((source == number) | (target == number)).argmax()]
             ) from None
     # Hosts of one switch stay apart until their demands are added up, but spellings of one name do not.
-    spellings = _Numbering()
+    spellings = Numbering()
     named = spellings.of(f"{node[number]} {cleaned(name).casefold()}" for name, number in names.items())
     node_of = np.empty(len(spellings), np.int64)
     node_of[named] = node
-    listed, column = np.unique(
-        named[source].astype(np.int64) * len(spellings) + named[target], return_inverse=True
-    )
+    listed, column = distinct(named[source].astype(np.int64) * len(spellings) + named[target])
     codes = node_of[listed // len(spellings)] * len(pairs.network.nodes) + node_of[listed % len(spellings)]
+    further_names = " or ".join(quoted(table.header[column]) for column in further[:5])
     if not when:
+        document.notes.add(
+            "read all rows as one matrix. If {first} tells slots apart, head it time or slot.",
+            bool(further) and len(listed) < len(column),
+            further_names,
+        )
         return Part(document.name, codes[column], rates[None, :].copy())
 
     first_lines = np.empty(len(times), np.int64)
@@ -98,8 +103,27 @@ def read_long(table: Table, pairs: Pairs) -> Part:
     row_lines = np.empty(len(stamps), np.int64)
     row_lines[row[::-1]] = lines[::-1]
     part = Part(document.name, codes, np.zeros((len(stamps), len(codes))), clock, stamps, row_lines)
-    _enter(table, pairs, part, row * len(codes) + column, rates, lines, clock, stamps)
+    cells = row * len(codes) + column
+    if further and (clash := first_clash(cells, rest, part.demand.size)):
+        earlier, later = clash
+        raise document.error(
+            f"{pairs.name(codes[column[later]])} has two rows for {stamp_text(clock, stamps[row[later]])}, "
+            f"here and in line {lines[earlier]}, which differ under {further_names}. "
+            f"{repeat_remedy(clock)} If they are parts of one demand, add them up to one row.",
+            lines[later],
+        )
+    _enter(table, pairs, part, cells, rates, lines, clock, stamps)
     return part
+
+
+def _unnamed_time(table: Table, columns: list[int]) -> list[int]:
+    """The one of `columns` that holds times of day under a heading that is not known, such as `Zeit`."""
+    _, cells = next(table.rows(), (0, table.header))
+    timed = [column for column in columns if ":" in cells[column] and is_time(cells[column])]
+    if len(timed) != 1:
+        return []
+    table.document.notes.add("took the column {first} for the time.", 1, quoted(table.header[timed[0]]))
+    return timed
 
 
 def _enter(

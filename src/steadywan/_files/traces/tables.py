@@ -7,7 +7,7 @@ from functools import cache
 import numpy as np
 
 from steadywan._files.document import Document
-from steadywan._files.headings import read_heading, split_remark
+from steadywan._files.headings import BOOKKEEPING, read_heading, split_remark
 from steadywan._files.node_lookup import folded
 from steadywan._files.notes import quoted
 from steadywan._files.rates import BadValueError, decimal_mark, parse_unit, unit_for
@@ -17,20 +17,31 @@ from steadywan._files.traces.part import Pairs, Part
 from steadywan._files.traces.square_table import is_square_header, read_square
 from steadywan._files.traces.table_blocks import blocks, cleaned
 from steadywan._files.traces.timeline import in_turn, read_stamps
+from steadywan._model.arrays import Ints
 from steadywan._model.names import split_names
 
-_NO_FLOW = re.compile(r"|(?:grand )?totals?|sum|index|id|no\.?|row|#|unnamed: \d+", re.IGNORECASE)
+_Flows = tuple[Ints, dict[int, float]]  # each flow's pair, and the unit of each flow's column
 
 
 def read_traffic_table(document: Document, pairs: Pairs) -> Part | None:
     """None if no row looks like the header of a traffic table."""
     if table := find_table(document, lambda cells: _long_score(cells) or _wide_score(cells)):
         return read_long(table, pairs) if _long_score(table.header) else _read_wide(table, pairs)
-    if table := find_table(document, lambda cells: is_square_header(cells, pairs)):
-        return read_square(table, pairs)
-    if table := find_table(document, having("source", "target")):
-        return read_long(table, pairs)  # which says that the demand column is missing
-    return None
+    square = find_table(document, lambda cells: is_square_header(cells, pairs))
+    long = find_table(document, having("source", "target"))
+    # A row of a long table names two nodes, as the top of a matrix does.
+    if long and (not square or _names_nodes_under(long, square, pairs)):
+        return read_long(long, pairs)  # which says that the demand column is missing
+    return read_square(square, pairs) if square else None
+
+
+def _names_nodes_under(long: Table, square: Table, pairs: Pairs) -> bool:
+    ends = [long.column(end) or 0 for end in ("source", "target")]
+    return (
+        long.header_line < square.header_line
+        and all(end < len(square.header) and pairs.nodes.get(square.header[end]) is not None for end in ends)
+        and len(square.header) <= len(long.header)
+    )
 
 
 def _long_score(cells: list[str]) -> int:
@@ -53,6 +64,54 @@ def _ends(heading: str) -> list[str]:
 
 
 def _read_wide(table: Table, pairs: Pairs) -> Part:
+    document = table.document
+    codes, units = _plain_flows(table, pairs) or _spelled_flows(table, pairs)
+    first_row = next((cells for _, cells in table.rows()), [""] * len(table.header))
+    when = time_columns(table)
+    if not when:  # an unnamed or foreign heading just before the flows
+        before = min(units) - 1
+        when = [before] if before >= 0 and first_row[before] and not decimal_mark(first_row[before]) else []
+    for column, heading in enumerate(table.header):
+        if column in units or column in when or not (heading or first_row[column]):
+            continue
+        known = BOOKKEEPING.fullmatch(heading) or read_heading(heading).meaning in ("time", "date", "slot")
+        if not known and re.fullmatch(r"[\d.,eE+-]+", first_row[column]):
+            raise document.error(
+                f"the column {quoted(heading)} holds numbers but is no flow. "
+                "Head it SOURCE>TARGET, or remove it.",
+                table.header_line,
+            )
+        document.notes.add("left out {n} column{s} without a flow, first {first}.", 1, quoted(heading))
+
+    read = list(blocks(table, units))
+    lines = np.concatenate([block.lines for block in read])
+    part = Part(document.name, codes, np.concatenate([block.rates for block in read]), unlisted=np.nan)
+    if not when:
+        return part
+    texts = [cleaned(text) for block in read for text in time_texts(block, when)]
+    slots = read_heading(table.header[when[0]]).meaning == "slot"
+    clock, instants = read_stamps(document, texts, lines.tolist(), slots)
+    return replace(part, clock=clock, stamps=in_turn(instants), lines=lines)
+
+
+def _plain_flows(table: Table, pairs: Pairs) -> _Flows | None:
+    """The quick way, for up to millions of headings that are just two nodes' names, each pair once."""
+    columns = [column for column, heading in enumerate(table.header) if ">" in heading]
+    joined = ">".join([table.header[column] for column in columns])
+    names, index = joined.split(">"), pairs.network.node_index
+    if table.units or len(names) != 2 * len(columns) or "\\" in joined or "→" in "".join(table.header):
+        return None
+    try:
+        ends = np.fromiter(map(index.__getitem__, names), np.int64, len(names))
+    except KeyError:
+        return None
+    codes = ends[::2] * len(index) + ends[1::2]
+    if not np.diff(np.sort(codes)).all():
+        return None
+    return codes, dict.fromkeys(columns, table.unit(None, "traffic_unit"))
+
+
+def _spelled_flows(table: Table, pairs: Pairs) -> _Flows:
     document, usual = table.document, table.unit(None, "traffic_unit")
     codes, units, seen, fold = [], {}, set(), cache(folded)
     for column, heading in enumerate(table.header):
@@ -73,35 +132,7 @@ def _read_wide(table: Table, pairs: Pairs) -> Part:
             if table.units
             else usual
         )
-
-    first_row = next((cells for _, cells in table.rows()), [""] * len(table.header))
-    when = time_columns(table)
-    if not when:  # an unnamed or foreign heading just before the flows
-        before = min(units) - 1
-        when = [before] if before >= 0 and first_row[before] and not decimal_mark(first_row[before]) else []
-    for column, heading in enumerate(table.header):
-        if column in units or column in when or not (heading or first_row[column]):
-            continue
-        known = _NO_FLOW.fullmatch(heading) or read_heading(heading).meaning in ("time", "date", "slot")
-        if not known and re.fullmatch(r"[\d.,eE+-]+", first_row[column]):
-            raise document.error(
-                f"the column {quoted(heading)} holds numbers but is no flow. "
-                "Head it SOURCE>TARGET, or remove it.",
-                table.header_line,
-            )
-        document.notes.add("left out {n} column{s} without a flow, first {first}.", 1, quoted(heading))
-
-    read = list(blocks(table, units))
-    lines = np.concatenate([block.lines for block in read])
-    part = Part(
-        document.name, np.array(codes), np.concatenate([block.rates for block in read]), unlisted=np.nan
-    )
-    if not when:
-        return part
-    texts = [cleaned(text) for block in read for text in time_texts(block, when)]
-    slots = read_heading(table.header[when[0]]).meaning == "slot"
-    clock, instants = read_stamps(document, texts, lines.tolist(), slots)
-    return replace(part, clock=clock, stamps=in_turn(instants), lines=lines)
+    return np.array(codes), units
 
 
 def _flow(ends: list[str], pairs: Pairs) -> tuple[str, str, float | None]:

@@ -1,0 +1,35 @@
+"""Giving numbers to the texts and codes of millions of rows."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from steadywan._model.arrays import Ints
+
+
+class Numbering(dict[str, int]):
+    """Numbers each distinct text as it first comes."""
+
+    def __missing__(self, text: str) -> int:
+        number = self[text] = len(self)
+        return number
+
+    def of(self, texts: Iterable[str]) -> Ints:
+        return np.fromiter(map(self.__getitem__, texts), np.int32)
+
+
+def distinct(codes: Ints) -> tuple[Ints, Ints]:
+    """The rising distinct `codes`, and the place of each among them. Small ones need no sorting."""
+    if codes.max() > 4 * len(codes):
+        return np.unique(codes, return_inverse=True)
+    present = np.bincount(codes) > 0
+    return np.flatnonzero(present), (np.cumsum(present) - 1)[codes]
+
+
+def first_clash(cells: Ints, values: Ints, size: int) -> tuple[int, int] | None:
+    """The first two rows that are for one cell and differ in `values`."""
+    first = np.empty(size, values.dtype)
+    first[cells[::-1]] = values[::-1]
+    for row in np.flatnonzero(first[cells] != values)[:1]:
+        return int((cells == cells[row]).argmax()), int(row)
+    return None
