@@ -6,7 +6,7 @@ from steadywan import InputError, read_network, read_traffic
 from steadywan._base.settings import Settings
 from steadywan._files.events_file import read_events
 from steadywan._files.traces import table_blocks
-from tests.files.formats import saved
+from tests.files.formats import demands, saved
 from tests.tunnels.graphs import duplex_network
 
 NETWORK = duplex_network([("a", "b", 1), ("b", "c", 1)])
@@ -99,3 +99,25 @@ def test_events_say_how_they_count_in_a_trace_numbered_from_1(traffic, events):
     assert traffic("slot,a>b\n7,5\n").first_slot == 7
     assert traffic("time,a>b\n2025-05-14 15:00,5\n").first_slot is None
     assert "its slot 0 is slot 1 of" in events("slot,source,target,capacity\n1,a,b,0\n").notes[0]
+
+
+def test_a_unit_of_its_own_holds_in_wide_tables_and_graphs(traffic, links):
+    wide = traffic("slot,a>b,b>c,unit\n0,1,2,Gbps\n1,3,4,\n")
+    assert (wide.demand.tolist(), wide.notes) == ([[1000, 2000], [3, 4]], ())
+    link = '{"source": "a", "target": "b", "capacity": 10, "unit": "Gbps"}'
+    assert links(f'{{"nodes": [{{"id": "a"}}, {{"id": "b"}}], "links": [{link}]}}').capacity[0] == 10_000
+
+
+@pytest.mark.parametrize(("corner", "flow"), [("from\\to", ("a", "c")), ("dst/src", ("c", "a"))])
+def test_the_corner_of_a_matrix_says_which_way_it_runs(traffic, corner, flow):
+    matrix = traffic(f"{corner},a,b,c\na,0,0,5\nb,0,0,0\n")
+    assert {pair: rates for pair, rates in demands(matrix).items() if any(rates)} == {flow: [5]}
+
+
+def test_a_round_of_polling_is_one_slot(traffic):
+    rows = ["00:01,a,b,1", "00:03,b,c,2", "05:01,a,b,3", "05:09,b,c,4", "10:02,b,c,6", "10:03,a,b,5"]
+    polled = traffic("time,source,target,demand\n" + "".join(f"2025-05-14 15:{row}\n" for row in rows))
+    assert (polled.demand.tolist(), polled.slot_seconds) == ([[1, 2], [3, 4], [5, 6]], 300)
+    rows = ["00:00,a,b,1", "05:00,b,c,2", "10:00,a,b,3", "15:00,b,c,4"]
+    sparse = traffic("time,source,target,demand\n" + "".join(f"2025-05-14 15:{row}\n" for row in rows))
+    assert sparse.demand.tolist() == [[1, 0], [0, 2], [3, 0], [0, 4]]

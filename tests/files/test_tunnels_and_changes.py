@@ -64,6 +64,7 @@ def test_what_is_written_reads_back_exactly(tmp_path, seed, named):
     [
         "Our tunnels\n\nPath;To;From;Tunnel ID\nA > B > C;C;A;1\n a>c ;c;a;0\n",
         "path\na->c\na -> b -> c\n",
+        "path\n\"['a', 'c']\"\n\"(a, b, c)\"\n",
         "id,route\n0,a c\n1,a-b-c\n",
     ],
 )

@@ -109,10 +109,8 @@ class Table:
             heading.unit or self.units.get(-1 if column is None else column) or self._title_unit,
         )
 
-    def row_unit(self, cell: str, column: int | None, setting: str, line: int) -> float:
-        """The unit of a column's bare number in a row that has `cell` under the heading `unit`."""
-        if not cell:
-            return self.unit(column, setting)
+    def row_unit(self, cell: str, setting: str, line: int) -> float:
+        """The unit of the bare numbers in a row that has `cell` under the heading `unit`."""
         if (unit := parse_unit(cell)) is None:
             raise self.document.error(
                 f"{quoted(cell)} is no unit of rate. Write one such as Mbps or Gbit/s, or remove the column.",
@@ -181,7 +179,10 @@ class Row:
 
     def rate(self, meaning: str, setting: str = "capacity_unit") -> float:
         """Mbit/s, or NaN if the cell is empty."""
-        unit = self.table.row_unit(self["unit"], self.table.column(meaning), setting, self.line)
+        if self["unit"]:
+            unit = self.table.row_unit(self["unit"], setting, self.line)
+        else:
+            unit = self.table.unit(self.table.column(meaning), setting)
         with self.blamed(meaning):
             return parse_rate(self[meaning], unit, self.table.decimal_for(self[meaning]))
 

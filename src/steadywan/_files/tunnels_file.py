@@ -187,6 +187,8 @@ class _Routes:
 
 
 def _spellings(path: str) -> Iterator[list[str]]:
+    if path[:1] + path[-1:] in ("[]", "()") and "," in path and ">" not in path:  # as Python prints a list
+        yield [name.strip().strip("'\"") for name in path[1:-1].split(",")]
     yield split_names(path)
     for separator in _OTHER_SEPARATORS:
         yield re.split(separator, " ".join(path.split()))

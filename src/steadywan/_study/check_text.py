@@ -3,6 +3,8 @@
 from collections.abc import Iterator
 from typing import Any
 
+from steadywan._report.numbers import counted, duration
+
 _LISTED = 10
 
 
@@ -22,18 +24,18 @@ def _what_was_read(findings: dict[str, Any]) -> Iterator[str]:
     figures, network = findings["input"], findings["network"]
     capacities = dict.fromkeys(_rate(network[key]) for key in ("least_capacity", "greatest_capacity"))
     yield (
-        f"{network['name']}: {_count(figures['nodes'], 'node')}, {_count(figures['links'], 'link')} "
+        f"{network['name']}: {counted(figures['nodes'], 'node')}, {counted(figures['links'], 'link')} "
         f"counted by direction, of {' to '.join(capacities)} Mbit/s"
     )
     if traffic := findings.get("traffic"):
         yield (
-            f"{traffic['name']}: {_count(figures['flows'], 'flow')} "
-            f"on {_count(figures['tunnels'], 'tunnel')}, {_count(figures['slots'], 'slot')}, "
+            f"{traffic['name']}: {counted(figures['flows'], 'flow')} "
+            f"on {counted(figures['tunnels'], 'tunnel')}, {counted(figures['slots'], 'slot')}, "
             f"mean demand {_rate(figures['total_demand'] / figures['slots'])} Mbit/s"
         )
         if traffic["slot_seconds"]:
-            minutes = traffic["slot_seconds"] / 60
-            yield f"  every {minutes:g} min from {traffic['first_time']} to {traffic['last_time']}"
+            step = duration(traffic["slot_seconds"])
+            yield f"  every {step} from {traffic['first_time']} to {traffic['last_time']}"
 
 
 def _fit(fit: dict[str, Any], slots: int) -> Iterator[str]:
@@ -42,7 +44,7 @@ def _fit(fit: dict[str, Any], slots: int) -> Iterator[str]:
     yield f"Slots that no split over these tunnels can fit: {len(overfull):,} of {among}"
     yield f"  least possible peak utilisation of the worst slot: {fit['least_peak_utilization']:.3f}"
     if overfull:
-        blamed = [f"{link} ({_count(count, 'slot')})" for link, count in fit["links_to_blame"].items()]
+        blamed = [f"{link} ({counted(count, 'slot')})" for link, count in fit["links_to_blame"].items()]
         yield f"  links to blame: {_some(blamed)}"
     for slot in sorted(overfull, key=lambda slot: -slot["least_peak_utilization"])[:_LISTED]:
         time = f", {slot['time']}" if slot["time"] else ""
@@ -59,10 +61,6 @@ def _some(items: list[str]) -> str:
     return ", ".join(items[:_LISTED]) + (
         f" and {len(items) - _LISTED:,} more" if len(items) > _LISTED else ""
     )
-
-
-def _count(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
 
 
 def _rate(rate: float) -> str:

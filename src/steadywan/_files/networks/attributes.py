@@ -6,7 +6,7 @@ from typing import Any
 
 from steadywan._files.headings import read_heading
 from steadywan._files.networks.draft import Draft, Link
-from steadywan._files.rates import BIT, BadValueError, parse_number, parse_rate, unit_for
+from steadywan._files.rates import BIT, BadValueError, parse_number, parse_rate, parse_unit, unit_for
 from steadywan._model.names import join_names
 
 Attributes = Mapping[Any, Any]
@@ -42,6 +42,7 @@ def add_link(
         if not any(read_heading(name)[:2] == ("capacity", True) for name in named):
             found["capacity"] = (rounded, None) if raw is None else (raw, BIT)
     capacity, unit = found.get("capacity", (None, None))
+    unit = parse_unit(str(found.get("unit", ("",))[0])) or unit
     decimal = draft.document.decimal_for(capacity)
     with draft.blamed(f"link {join_names(draft.labels.get(end, end) for end in (source, target))}", line):
         draft.add_link(

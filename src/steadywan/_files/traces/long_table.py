@@ -14,7 +14,7 @@ from steadywan._files.times import Instants, is_time
 from steadywan._files.traces.numbering import Numbering, distinct, first_clash
 from steadywan._files.traces.part import Clock, Pairs, Part
 from steadywan._files.traces.table_blocks import Block, blocks, cleaned
-from steadywan._files.traces.timeline import in_turn, read_stamps, repeat_remedy, stamp_text
+from steadywan._files.traces.timeline import in_rounds, in_turn, read_stamps, repeat_remedy, stamp_text
 from steadywan._model.arrays import Floats, Ints
 
 
@@ -48,16 +48,15 @@ def read_long(table: Table, pairs: Pairs) -> Part:
             "If this is the network, name it first."
         )
     ends = [table.column(end) or 0 for end in ("source", "target")]
-    unit_column = table.column("unit")
     further = [
         column
         for column, heading in enumerate(table.header)
-        if column not in (*ends, rate, unit_column, *when) and not BOOKKEEPING.fullmatch(heading)
+        if column not in (*ends, rate, table.column("unit"), *when) and not BOOKKEEPING.fullmatch(heading)
     ]
     when = when or _unnamed_time(table, further)
     further = [column for column in further if column not in when]
     names, times, read = Numbering(), Numbering(), []
-    for block in blocks(table, {rate: table.unit(rate, "traffic_unit")}, unit_column):
+    for block in blocks(table, {rate: table.unit(rate, "traffic_unit")}):
         source, target = (names.of(block.texts[end]) for end in ends)
         time = times.of(time_texts(block, when)) if when else source[:0]
         rest = np.fromiter(map(hash, zip(*(block.texts[at] for at in further), strict=True)), np.int64)
@@ -99,6 +98,8 @@ def read_long(table: Table, pairs: Pairs) -> Part:
     else:
         each = in_turn(Instants(instants.first[time], instants.second[time]), column)
         stamps, row = np.unique(each, return_inverse=True)
+    if clock == "time" and len(row) < 0.9 * len(stamps) * len(codes):
+        stamps, row = in_rounds(stamps, row, column, document.notes)
     limits.check(document.name, len(stamps) * len(codes), limits.CELLS, "slots × flows")
     row_lines = np.empty(len(stamps), np.int64)
     row_lines[row[::-1]] = lines[::-1]

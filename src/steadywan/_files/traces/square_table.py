@@ -1,5 +1,6 @@
 """The labelled square matrix: sources down the side, targets across the top."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -38,13 +39,13 @@ def read_square(table: Table, pairs: Pairs) -> Part:
     columns = []
     for column, name in enumerate(table.header):
         remarks = column in others and not any(map(str.isdigit, first_row[column][:1]))
-        if column == side or not name:
+        if column == side or not name or (column in others and column == table.column("unit")):
             continue
         if column in others and (remarks or TOTAL.fullmatch(name)):
             document.notes.add("left out {n} column{s} without a node, first {first}.", 1, quoted(name))
         else:
             columns.append(column)
-    targets = _nodes(table, pairs, [(table.header_line, table.header[column]) for column in columns])
+    top_nodes = _nodes(table, pairs, [(table.header_line, table.header[column]) for column in columns])
 
     corner = table.header[side]
     stated = parse_unit(split_remark(corner)[1]) or read_heading(corner).unit or table.units.get(columns[0])
@@ -54,7 +55,12 @@ def read_square(table: Table, pairs: Pairs) -> Part:
         pair for block in read for pair in zip(block.lines, map(cleaned, block.texts[side]), strict=True)
     ]
     rates = np.concatenate([block.rates for block in read]).reshape(1, -1)
-    return Part(document.name, pairs.square(_nodes(table, pairs, labels), targets), rates)
+    side_nodes = _nodes(table, pairs, labels)
+    codes = pairs.square(side_nodes, top_nodes)
+    if [read_heading(word).meaning for word in re.split(r"[\\/]", corner)] == ["target", "source"]:
+        document.notes.add("took the rows as targets, since the corner says {first}.", 1, quoted(corner))
+        codes = pairs.square(top_nodes, side_nodes).reshape(len(top_nodes), -1).T.ravel()
+    return Part(document.name, codes, rates)
 
 
 def _nodes(table: Table, pairs: Pairs, labels: list[tuple[int, str]]) -> Ints:

@@ -32,13 +32,13 @@ def cleaned(cell: str) -> str:
     return unguarded(cell.strip())
 
 
-def blocks(table: Table, units: dict[int, float], unit_column: int | None = None) -> Iterator[Block]:
+def blocks(table: Table, units: dict[int, float]) -> Iterator[Block]:
     """`units` gives the columns that hold rates, in rising order, and the unit of each.
 
-    In a table with one such column, `unit_column` may give each row a unit of its own.
+    A column headed `unit` may give a row a unit of its own.
     """
     text, start, line, cells = table.text, table.body, table.header_line + 1, 0
-    reader = _BlockReader(table, units, unit_column)
+    reader = _BlockReader(table, units)
     while start < len(text):
         stop = text.find("\n", start + BLOCK_CHARACTERS) + 1 or len(text)
         if text.count('"', start, stop) % 2:  # a cell runs on past the block
@@ -58,8 +58,9 @@ def blocks(table: Table, units: dict[int, float], unit_column: int | None = None
 
 
 class _BlockReader:
-    def __init__(self, table: Table, units: dict[int, float], unit_column: int | None) -> None:
-        self.table, self.units, self.unit_column = table, units, unit_column
+    def __init__(self, table: Table, units: dict[int, float]) -> None:
+        self.table, self.units = table, units
+        self.unit_column = None if table.column("unit") in units else table.column("unit")
         self.row_units: dict[str, float] = {}
         self.words = [column for column in range(len(table.header)) if column not in units]
         self.unit_of = np.array(list(units.values()))
@@ -97,15 +98,13 @@ class _BlockReader:
         for cell in set(texts[self.words[0]]) if self.words else ():
             if not cell.strip(" -") or cell.startswith("#") or TOTAL.fullmatch(cell.strip()):
                 return None
-        if self.unit_column is None:
-            rates = self._in_mbit(rates)
-        else:
-            cells = rows[str(self.unit_column)]
-            for cell in set(cells):
-                if cleaned(cell) not in self.row_units:  # the careful way learns it, or names its line
-                    return None
-                with np.errstate(over="ignore"):
-                    rates[cells == cell] = in_mbit(rates[cells == cell], self.row_units[cleaned(cell)])
+        bare, rates = rates, self._in_mbit(rates)
+        for cell in set(texts[self.unit_column]) - {""} if self.unit_column is not None else ():
+            if (unit := self.row_units.get(cleaned(cell))) is None:
+                return None  # the careful way learns it, or names its line
+            stating = rows[str(self.unit_column)] == cell
+            with np.errstate(over="ignore"):
+                rates[stating] = in_mbit(bare[stating], unit)
         # With no known mark, only dots outside the rates are safe.
         dots = self.mark or text.count(".") == sum("".join(cells).count(".") for cells in texts.values())
         if not dots or not in_range(rates):
@@ -131,11 +130,10 @@ class _BlockReader:
     def _rates(self, line: int, cells: list[str]) -> Floats:
         texts = [cells[column] for column in self.units]
         units = self.units
-        if self.unit_column is not None:
-            [column], stated = units, cells[self.unit_column]
+        if self.unit_column is not None and (stated := cells[self.unit_column]):
             if stated not in self.row_units:
-                self.row_units[stated] = self.table.row_unit(stated, column, "traffic_unit", line)
-            units = {column: self.row_units[stated]}
+                self.row_units[stated] = self.table.row_unit(stated, "traffic_unit", line)
+            units = dict.fromkeys(units, self.row_units[stated])
         elif self.mark == "point" and "_" not in "".join(texts):
             with suppress(ValueError):
                 if in_range(rates := self._in_mbit(np.array([float(text or "nan") for text in texts]))):

@@ -72,7 +72,7 @@ def _read_wide(table: Table, pairs: Pairs) -> Part:
         before = min(units) - 1
         when = [before] if before >= 0 and first_row[before] and not decimal_mark(first_row[before]) else []
     for column, heading in enumerate(table.header):
-        if column in units or column in when or not (heading or first_row[column]):
+        if column in units or column in (*when, table.column("unit")) or not (heading or first_row[column]):
             continue
         known = BOOKKEEPING.fullmatch(heading) or read_heading(heading).meaning in ("time", "date", "slot")
         if not known and re.fullmatch(r"[\d.,eE+-]+", first_row[column]):

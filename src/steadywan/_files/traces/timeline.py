@@ -59,6 +59,29 @@ def in_turn(instants: Instants, flows: Ints | None = None) -> Ints:
     return stamps
 
 
+def in_rounds(stamps: Ints, slots: Ints, flows: Ints, notes: Notes) -> tuple[Ints, Ints]:
+    """A poller that visits the flows in turn gives each its own time. One round of it is one slot.
+
+    Row `r` is of `flows[r]` at `stamps[slots[r]]`. Returns `stamps` and `slots` with the rounds joined.
+    """
+    order = np.lexsort((slots, flows))
+    waits = np.diff(stamps[slots[order]])[np.diff(flows[order]) == 0]
+    if not waits.any():
+        return stamps, slots
+    longest_round = JITTER * waits[waits > 0].min()
+    opens = np.r_[True, np.diff(stamps) >= longest_round]
+    rounds = np.cumsum(opens) - 1
+    late = stamps - stamps[opens][rounds]
+    if late.max() >= longest_round:
+        return stamps, slots
+    notes.add(
+        "moved {n} row{s} to the first time of their round of polling, by at most {first} s.",
+        np.count_nonzero(late[slots]),
+        str(late.max()),
+    )
+    return stamps[opens], rounds[slots]
+
+
 def stamp_text(clock: Clock | None, stamp: int) -> str:
     if clock == "time":
         return str(np.datetime64(int(stamp), "s")).removesuffix(":00")
