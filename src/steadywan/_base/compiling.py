@@ -1,5 +1,6 @@
 """Noticing that Numba compiles, without importing it for a run that needs no kernel."""
 
+import logging
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -20,6 +21,12 @@ def on_first_compile(action: Callable[[], object]) -> Iterator[None]:
     finally:
         if action in _waiting:
             _waiting.remove(action)
+
+
+def say_compiling() -> None:
+    logging.getLogger("steadywan").warning(
+        "Compiling kernels, which takes some seconds. Later runs reuse them."
+    )
 
 
 def work_clock() -> float:

@@ -9,10 +9,10 @@ from typing import Annotated
 import typer
 
 from steadywan._base import progress
-from steadywan._base.compiling import on_first_compile
+from steadywan._base.compiling import on_first_compile, say_compiling
 from steadywan._base.errors import InputError
 from steadywan._cli.help_pages import Command, Group
-from steadywan._cli.terminal import say_compiling, show_progress, spell_what_cannot_be_encoded
+from steadywan._cli.terminal import show_progress, spell_what_cannot_be_encoded
 
 # In the order of `--help`. Each is the function NAME of the module commands/NAME.py.
 COMMANDS = {
@@ -89,8 +89,8 @@ def _run() -> None:
 
 def _drop_output() -> None:
     """Python flushes once more at exit, and would complain again."""
-    if sys.stdout is not None and sys.stdout is sys.__stdout__:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    if sys.__stdout__ is not None and sys.stdout is sys.__stdout__:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
 
 
 def _fail(message: str) -> None:

@@ -29,10 +29,6 @@ def _spelt(error: UnicodeError) -> tuple[str, int]:
     return plain or ascii(letter)[1:-1], error.start + 1
 
 
-def say_compiling() -> None:
-    print("Compiling kernels, which takes some seconds. Later runs reuse them.", file=sys.stderr, flush=True)
-
-
 def print_json(value: Any) -> None:
     print(json.dumps(value, indent=2, allow_nan=False))
 

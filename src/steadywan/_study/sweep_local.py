@@ -6,10 +6,11 @@ import signal
 import threading
 from collections import Counter, deque
 from collections.abc import Generator, Mapping
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from multiprocessing.connection import Connection, wait
 from typing import Any
 
+from steadywan._base.compiling import on_first_compile, say_compiling
 from steadywan._study.sweep_job import Inputs, Job, Result, run_job
 
 _ATTEMPTS = 2
@@ -27,7 +28,7 @@ def run_locally(
         while waiting or running:
             while len(processes) < min(workers or _cores(), len(waiting) + len(running)):
                 ours, theirs = context.Pipe()
-                process = context.Process(target=_serve, args=(theirs,))
+                process = context.Process(target=_serve, args=(theirs, not processes))
                 process.start()
                 processes[ours] = process
                 theirs.close()
@@ -52,10 +53,10 @@ def run_locally(
             _end(process, pipe)
 
 
-def _serve(pipe: Connection) -> None:
+def _serve(pipe: Connection, speaks_for_all: bool) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent ends its workers itself
     threading.Thread(target=_die_with_parent, daemon=True).start()
-    with suppress(EOFError, OSError):
+    with suppress(EOFError, OSError), on_first_compile(say_compiling) if speaks_for_all else nullcontext():
         while True:
             pipe.send(run_job(*pipe.recv()))
 
