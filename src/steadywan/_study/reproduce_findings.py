@@ -10,6 +10,13 @@ from steadywan._study.reproduce_claims import CLAIMS, verdict
 from steadywan._study.reproduce_example import PRINTED, table_one
 from steadywan._study.reproduce_runs import SCHEMES, USUAL_K, USUAL_WINDOW, WINDOWED, Runs
 
+_CAVEAT = """\
+The paper states no prices, capacities or load, so each verdict is for our settings alone.
+Our SOL is a stronger baseline than the paper's may have been: among equally cheap tunnels it
+prefers a flow's earlier one, so it moves far less than a solver that is blind to ties. That makes
+every saving on SOL smaller. Our SOL also decides on a forecast, whose errors can overload a link.
+The paper reads its 6% off one panel, Fig. 3(a). We hold every run to it, which asks more."""
+
 
 def findings(runs: Runs) -> str:
     sections = {
@@ -76,9 +83,8 @@ def _claims(runs: Runs) -> str:
     for claim in CLAIMS:
         found = claim.findings(runs)
         rows.append([claim.wording, *(each.figure for each in found.values()), verdict(found)])
-    return _table(
-        ["the paper", *(f"ours at load {load:g}" for load in runs.distinct("load")), "verdict"], rows
-    )
+    header = ["the paper", *(f"ours at load {load:g}" for load in runs.distinct("load")), "verdict"]
+    return f"{_CAVEAT}\n\n{_table(header, rows)}"
 
 
 def _table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
