@@ -2,6 +2,7 @@
 
 import math
 import os
+import sys
 from dataclasses import dataclass, field, fields
 from numbers import Integral, Real
 from typing import Any, Self
@@ -28,6 +29,8 @@ class Option:
         if self.kind not in (int, float):
             return value
         wanted, noun = (Integral, "a whole number") if self.kind is int else (Real, "a finite number")
+        if isinstance(value, int) and abs(value) > sys.float_info.max:
+            raise InputError(f"{flag(name)} is far too large. Give a number of fewer digits.")
         if isinstance(value, bool) or not isinstance(value, wanted) or not abs(float(value)) < math.inf:
             raise InputError(f"{flag(name)} must be {noun}, not {value!r}.")
         number: float = int(value) if isinstance(value, Integral) and self.kind is int else float(value)

@@ -13,7 +13,12 @@ TRACE, TUNNELS, COSTS, SCHEMES = "Trace and failures", "Tunnels", "Costs", "Fore
 class Settings(ReadSettings):
     scale: float = option(1.0, float, TRACE, "Multiply all demand by this.", above=0, at_most=1e15)
     load: float | None = option(
-        None, float, TRACE, "Scale demand so that a busy slot's least peak utilisation is this.", above=0
+        None,
+        float,
+        TRACE,
+        "Scale demand so that a busy slot's least peak utilisation is this.",
+        above=0,
+        at_most=1e6,
     )
     start: int = option(0, int, TRACE, "First scored slot; earlier ones are history.", at_least=0)
     slots: int | None = option(None, int, TRACE, "Slots to score. All that are left by default.", at_least=1)
@@ -45,12 +50,12 @@ class Settings(ReadSettings):
         metavar="KIND|FILE",
     )
     forecast_error: float = option(
-        0.0, float, SCHEMES, "oracle: bound on the relative error, per slot of lead.", at_least=0
+        0.0, float, SCHEMES, "oracle: bound on the relative error, per slot of lead.", at_least=0, at_most=1e6
     )
     window: int = option(4, int, SCHEMES, "rhc, afhc: w, slots of look-ahead.", at_least=0, at_most=1000)
     epsilon: float = option(1.0, float, SCHEMES, "ra: ε of the regulariser.", above=0)
     capacity_weight: float | None = option(
-        None, float, SCHEMES, "ra, rhc, afhc: c. The median capacity by default.", at_least=0
+        None, float, SCHEMES, "ra, rhc, afhc: c. The median capacity by default.", at_least=0, at_most=1e18
     )
     scenarios: int | None = option(
         None, int, SCHEMES, "steady: matrices to hedge against; 0 trusts the forecast.", at_least=0

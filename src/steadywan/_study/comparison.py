@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+from steadywan._base.errors import suggestion
 from steadywan._model.arrays import Floats
 from steadywan._model.tunnels import Tunnels
 from steadywan._replay.results import Results
@@ -27,7 +28,16 @@ class Comparison:
 
     def __getitem__(self, scheme: str) -> dict[str, float]:
         """One scheme's figures, as in summary.json."""
-        return self.summary()["algorithms"][scheme]
+        return self.summary()["algorithms"][self._known(scheme)]
+
+    def __iter__(self) -> Iterator[str]:
+        """The names of the schemes that ran."""
+        return iter(self._results.outcomes)
+
+    def _known(self, scheme: str) -> str:
+        if scheme not in self._results.outcomes:
+            raise KeyError(f"No scheme {scheme!r} ran. {suggestion(str(scheme), self)}")
+        return scheme
 
     @property
     def tunnels(self) -> Tunnels:
@@ -40,7 +50,7 @@ class Comparison:
 
     def splits(self, scheme: str) -> Iterator[Floats]:
         """A scheme's shares, one array a scored slot."""
-        return iter(self._results.outcomes[scheme].schedule)
+        return iter(self._results.outcomes[self._known(scheme)].schedule)
 
     def write(self, folder: str | Path) -> None:
         """Write summary.json, tunnels.csv, a changes CSV for each scheme, slots.csv and report.html."""

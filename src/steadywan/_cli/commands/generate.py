@@ -19,8 +19,10 @@ def generate(
     **settings: Any,
 ) -> None:
     """Make synthetic traffic for a network: gravity, a daily cycle, noise and bursts."""
+    from steadywan._report.numbers import counted
     from steadywan._study.generate import generate_file
 
     traffic = generate_file(network, out, slots, seed, load=load, slot_seconds=slot_seconds, **settings)
-    made = f"{traffic.slot_count:,} slots of synthetic traffic for {traffic.flow_count:,} flows, in Mbit/s"
+    span, flows = counted(traffic.slot_count, "slot"), counted(traffic.flow_count, "flow")
+    made = f"{span} of synthetic traffic for {flows}, in Mbit/s"
     typer.echo(f"Wrote {made}{f', to {out}' if out else ''}.", err=True)
