@@ -68,6 +68,13 @@ def test_capacity_comes_before_nearness_and_staying(capacity, expected):
     assert round_to_buckets(slot, np.array([0.72, 0.28, 0, 1]), 4)[0] == expected
 
 
+@pytest.mark.parametrize(("capacity", "expected"), [((90, 200), 0.5), ((80, 45), 0.75)])
+def test_a_target_utilisation_is_minded_but_capacity_more(capacity, expected):
+    case = swap(100, capacity=capacity)
+    slot = slot_of(Topology(case.tunnels, case.capacity), [100, 0], [1, 0, 0, 1])
+    assert round_to_buckets(slot, np.array([0.72, 0.28, 0, 1]), 4, max_utilization=0.8)[0] == expected
+
+
 def test_one_flow_makes_room_for_another():
     case = swap(100, capacity=(100, 100))
     slot = slot_of(Topology(case.tunnels, case.capacity), [100, 100], [1, 0, 1, 0])

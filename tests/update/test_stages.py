@@ -2,6 +2,7 @@
 
 from itertools import combinations, pairwise, permutations, product
 
+import highspy
 import numpy as np
 import pytest
 from hypothesis import assume, given, settings
@@ -14,11 +15,6 @@ from steadywan._update import stages as staging
 from steadywan._update.stages import plan_stages
 from steadywan._update.table import bucket_counts, empty_table, repointed
 from tests.instances import random_network, random_traffic, shortest_tunnels
-
-
-@pytest.fixture(autouse=True)
-def _no_hurry(monkeypatch):
-    monkeypatch.setattr(staging, "_EXACT_SECONDS", 60)
 
 
 class Case:
@@ -38,12 +34,13 @@ class Case:
         up = self.capacity > 0
         return max(0, round(((load - self.bound)[up] / self.capacity[up]).max(), 9))
 
-    def planned(self, max_stages):
+    def planned(self, max_stages, hurried=True):
         """The counts before and after each stage, the stages, and the stated overload."""
         tunnels, flows = self.tunnels, np.arange(self.tunnels.flow_count)
         table = repointed(tunnels, flows, empty_table(len(flows), self.buckets), self.before)
         topology = Topology(tunnels, self.capacity)
-        stages, overload = plan_stages(topology, self.demand / self.buckets, table, self.after, max_stages)
+        rate = self.demand / self.buckets
+        stages, overload = plan_stages(topology, rate, table, self.after, max_stages, hurried=hurried)
         way, repointings = [self.before], 0
         for stage in stages:
             repointings += (table[stage.flows] != stage.rows).sum()
@@ -75,7 +72,7 @@ class Case:
         splits = self.between()
         loads, progress = np.array([self.loads(x) for x in splits]), np.abs(splits - self.before)
         worst = np.maximum(loads[:, None], loads).sum(2)
-        step = np.maximum((worst - self.bound) / self.capacity, 0).max(2)
+        step = np.maximum((worst - self.bound) / np.where(self.capacity > 0, self.capacity, np.inf), 0).max(2)
         step[(progress[:, None] > progress).any(2)] = np.inf
         reach, results = step[progress.sum(1).argmin()], []
         for stages in range(1, max_stages + 1):
@@ -118,6 +115,29 @@ def test_traffic_on_a_dead_tunnel_moves_first():
     assert list(way[1][:2]) == [0, 64]
 
 
+@pytest.mark.parametrize("exact_up_to", [0, 400])
+@pytest.mark.parametrize("had_a_tunnel", [True, False])
+def test_unhurried_lost_traffic_waits_for_room(monkeypatch, had_a_tunnel, exact_up_to):
+    monkeypatch.setattr(staging, "_EXACT_UP_TO", exact_up_to)
+    tunnels = swap(80).tunnels
+    # A>X is down, so A's flow needs Y>T, which B's flow must leave first.
+    capacity = [0, 1000, 1000, 1000, 200, 100]
+    case = Case(tunnels, capacity, [80, 80], [64 * had_a_tunnel, 0, 0, 64], [0, 64, 64, 0], 64)
+    assert case.planned(max_stages=8)[2] == pytest.approx(0.6)
+    way, stages, overload = case.planned(max_stages=8, hurried=False)
+    assert (len(stages), overload) == (2, 0)
+    case.check_every_order(way, stages, 0)
+
+
+def test_the_clock_has_no_say(monkeypatch):
+    limits, run = [], highspy.Highs.run
+    monkeypatch.setattr(
+        highspy.Highs, "run", lambda highs: (limits.append(highs.getOptions().time_limit), run(highs))
+    )
+    swap(75).planned(max_stages=8)
+    assert set(limits) == {np.inf}
+
+
 def test_no_change_has_no_stages():
     case = swap(80)
     case.after = case.before
@@ -153,6 +173,19 @@ def test_small_changes_get_the_best_plan_there_is(seed, max_stages):
     least, fewest = case.best_by_enumeration(max_stages)
     assert (overload, max(len(stages), 1)) == (pytest.approx(least, abs=1e-8), fewest)
     case.check_every_order(way, stages, overload)
+
+
+@given(st.integers(0, 10**6), st.integers(2, 4))
+@settings(max_examples=25)
+def test_unhurried_changes_after_a_failure_get_the_best_plan_there_is(seed, max_stages):
+    case = random_case(seed, flows=5, buckets=4)
+    assume(np.prod(np.abs(case.after - case.before) + 1) < 30_000 and len(case.between()) < 250)
+    left = np.flatnonzero(case.loads(case.before).any(0) & ~case.loads(case.after).any(0))
+    assume(len(left))
+    case.capacity[left[0]] = 0
+    _, stages, overload = case.planned(max_stages, hurried=False)
+    least, fewest = case.best_by_enumeration(max_stages)
+    assert (overload, len(stages)) == (pytest.approx(least, abs=1e-8), fewest)
 
 
 @given(st.integers(0, 10**6))

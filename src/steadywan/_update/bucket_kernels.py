@@ -7,7 +7,7 @@ from steadywan._model.arrays import Floats, Ints
 
 _PASSES = 8
 # A thousandth of a bucket of overload outweighs any preference.
-_OVERLOAD_PRICE = 2000.0
+_OVERLOAD_PRICE = 1000.0
 
 
 @njit(cache=True, nogil=True)
@@ -20,8 +20,12 @@ def round_up(
     fraction: Floats,
     preference: Floats,
     room: Floats,
+    reserve: Floats,
 ) -> Floats:
-    """1 for each tunnel that is rounded up, else 0. `room` is each link's spare rate, and is kept current."""
+    """1 for each tunnel that is rounded up, else 0.
+
+    `room` is each link's spare rate, and is kept current. `reserve` is how much of it should stay free.
+    """
     extra, earlier = fraction.copy(), np.empty(len(fraction))
     for _ in range(_PASSES):
         settled = True
@@ -39,9 +43,11 @@ def round_up(
                         continue
                     price = -preference[tunnel]
                     for entry in range(link_start[tunnel], link_start[tunnel + 1]):
-                        left = max(room[links[entry]], 0.0)
-                        if left < rate[flow]:
-                            price += _OVERLOAD_PRICE * (1 - left / rate[flow])
+                        link = links[entry]
+                        for kept in (0.0, reserve[link]):
+                            left = max(room[link] - kept, 0.0)
+                            if left < rate[flow]:
+                                price += _OVERLOAD_PRICE * (1 - left / rate[flow])
                     if price < least - 1e-6:
                         chosen, least = tunnel, price
                 extra[chosen] = 1.0

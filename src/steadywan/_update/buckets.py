@@ -8,11 +8,12 @@ from steadywan._schemes.scheme import Slot
 _NOISE = 1e-6  # of a bucket
 
 
-def round_to_buckets(slot: Slot, shares: Floats, buckets: int) -> Floats:
+def round_to_buckets(slot: Slot, shares: Floats, buckets: int, max_utilization: float = 1.0) -> Floats:
     """Each share rounded up or down to a multiple of 1 / buckets, so a flow that is on that grid stays.
 
     Which way is decided first by the overload that it adds, then by the buckets that it re-points, and
-    then by nearness. Large flows go first, so that smaller ones can make up for them.
+    then by nearness. Large flows go first, so that smaller ones can make up for them. Load above
+    `max_utilization` of a capacity counts as overload, and load above all of it counts twice.
     """
     tunnels, wanted = slot.tunnels, shares * buckets
     counts = np.floor(wanted + _NOISE)
@@ -32,5 +33,6 @@ def round_to_buckets(slot: Slot, shares: Floats, buckets: int) -> Floats:
             fraction,
             stays + fraction,
             slot.capacity - slot.link_load(shares),
+            slot.capacity * (1 - max_utilization),
         )
     return counts / buckets

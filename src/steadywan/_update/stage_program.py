@@ -10,6 +10,9 @@ from steadywan._update.transition import NOISE, Route, Transition
 
 _Terms = list[tuple[int, float]]
 
+# The solver's checkpoints × the program's terms. A limit on time would let the machine choose the plan.
+_WORK = 50_000
+
 
 class Program:
     """Column 0 is the overload. The others are tunnels' counts after each stage, and maxima of loads."""
@@ -17,6 +20,7 @@ class Program:
     def __init__(self, transition: Transition, tight: Ints) -> None:
         self._transition, self._tight = transition, tight
         self._rows: list[tuple[_Terms, float, float]] = []
+        self.work_left = _WORK
         tunnels = transition.topology.tunnels
         on_tight = np.zeros(len(transition.bound))
         on_tight[tight] = 1
@@ -25,18 +29,18 @@ class Program:
         # All other tunnels change in the first stage, which no tight link feels.
         self.movable = np.flatnonzero(changed & involved[tunnels.flow])
 
-    def route(self, stages: int, most_overload: float, seconds: float) -> Route | None:
-        """The way with the least overload, if one within `most_overload` is found in time."""
+    def route(self, stages: int, most_overload: float) -> Route | None:
+        """The way with the least overload, if one within `most_overload` is found with the work left."""
         transition, self._rows = self._transition, []
         self._lower, self._upper = [0.0], [most_overload]
         columns = {tunnel: self._counts(tunnel, stages) for tunnel in self.movable.tolist()}
         whole = len(self._lower)
         for own in self._by_flow(columns):
-            total = float(transition.after[own].sum())
+            total = float(transition.meanwhile[own].sum())
             for stage in range(1, stages):
                 self._rows.append(([(columns[tunnel][stage], 1.0) for tunnel in own], total, total))
         self._limit_loads(columns, stages)
-        if (values := self._solve(whole, seconds)) is None:
+        if (values := self._solve(whole)) is None:
             return None
         between = [transition.after.copy() for _ in range(1, stages)]
         for stage, counts in enumerate(between, 1):
@@ -47,8 +51,9 @@ class Program:
         """A tunnel's count before the first stage and after each. It only ever moves towards its end."""
         transition = self._transition
         begin, end = float(transition.before[tunnel]), float(transition.after[tunnel])
-        at_once = transition.unbalanced[tunnel] or not transition.topology.live[tunnel]
-        between = (end, end) if at_once else (min(begin, end), max(begin, end))
+        between = (end, end) if transition.urgent[tunnel] else (min(begin, end), max(begin, end))
+        if transition.unbalanced[tunnel]:
+            between = (float(transition.meanwhile[tunnel]),) * 2
         columns = [self._column(*each) for each in ((begin, begin), *[between] * (stages - 1), (end, end))]
         sign = 1.0 if end > begin else -1.0
         for stage in range(2, stages):
@@ -96,13 +101,15 @@ class Program:
         self._upper.append(upper)
         return len(self._lower) - 1
 
-    def _solve(self, whole: int, seconds: float) -> list[float] | None:
+    def _solve(self, whole: int) -> list[float] | None:
         # Not through _solver.highs, which has no whole numbers and brings SciPy with it.
         import highspy
 
         highs = highspy.Highs()
         options = {"output_flag": False, "mip_feasibility_tolerance": NOISE, "mip_abs_gap": NOISE}
-        for name, value in {**options, "time_limit": seconds}.items():
+        # These solve smaller programs of their own, and pass no checkpoint meanwhile.
+        options |= {f"mip_heuristic_run_{name}": False for name in ("rins", "rens", "root_reduced_cost")}
+        for name, value in options.items():
             highs.setOptionValue(name, value)
         highs.addVars(len(self._lower), np.array(self._lower), np.array(self._upper))
         highs.changeColCost(0, 1.0)
@@ -112,6 +119,14 @@ class Program:
         for terms, lower, upper in self._rows:
             indices, values = zip(*terms, strict=True)
             highs.addRow(lower, upper, len(terms), np.array(indices, np.int32), np.array(values))
+        size = highs.getNumNz()
+
+        def checkpoint(event: "highspy.HighsCallbackEvent") -> None:
+            self.work_left -= size
+            if self.work_left <= 0:
+                event.interrupt()
+
+        highs.cbMipInterrupt.subscribe(checkpoint)
         highs.run()
         found = highs.getInfo().primal_solution_status == highspy.kSolutionStatusFeasible
         return highs.getSolution().col_value if found else None

@@ -18,11 +18,12 @@ class Search:
     def __init__(self, transition: Transition) -> None:
         self._transition = transition
         topology, tunnels = transition.topology, transition.topology.tunnels
-        self._at_once = np.where(transition.unbalanced, transition.after, transition.before)
-        self._old, self._new, self._size = _moves(transition.after - self._at_once)
+        self._at_once = transition.meanwhile
+        self._at_last = np.where(transition.unbalanced, transition.after, transition.before)
+        self._old, self._new, self._size = _moves(transition.after - self._at_last)
         self._rate = transition.rate[tunnels.flow[self._old]]
 
-        room = transition.bound - transition.load(np.maximum(self._at_once, transition.before))
+        room = transition.bound - transition.load(np.maximum(self._at_last, transition.before))
         start, links = self._crossings(np.arange(len(room)))
         joining = np.zeros(2 * len(self._size))
         joining[1::2] = self._rate * self._size
@@ -67,8 +68,7 @@ class Search:
     def _first_guess(self, stages: int) -> tuple[Ints, Ints]:
         """Moves dealt out over the stages, the largest in even parts, and those that are worth a search."""
         leaves, joins = np.diff(self._start).reshape(-1, 2).T > 0
-        # Traffic on a dead tunnel is being lost, so it does not wait.
-        may_wait = joins & self._transition.topology.live[self._old] & (self._rate > 0)
+        may_wait = joins & ~self._transition.urgent[self._old] & (self._rate > 0)
         free = np.flatnonzero(may_wait & leaves)
         free = free[np.argsort(-(self._rate * self._size)[free], kind="stable")]
         stage = np.where(may_wait, stages - 1, 0)
@@ -82,7 +82,8 @@ class Search:
     def _fixed_excess(self, stages: int) -> Floats:
         transition = self._transition
         first = transition.worst_load(transition.before, self._at_once)
-        loads = np.column_stack([first, *[transition.load(self._at_once)] * (stages - 1)])
+        between = [transition.load(self._at_once)] * (stages - 2)
+        loads = np.column_stack([first, *between, transition.load(self._at_last)])
         return (loads - transition.bound[:, None])[self.tight]
 
     def _crossings(self, row: Ints) -> tuple[Ints, Ints]:

@@ -4,8 +4,7 @@ In a stage, a flow counts on each link at the larger of its loads before and aft
 largest of its capacity and its loads at the two ends of the change. Each bucket is re-pointed at most once.
 """
 
-from dataclasses import dataclass
-from time import process_time
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -17,7 +16,6 @@ from steadywan._update.table import bucket_counts, repointed
 from steadywan._update.transition import Route, Transition
 
 _EXACT_UP_TO = 400  # tunnels whose change touches a tight link
-_EXACT_SECONDS = 0.3  # three times as long for a handful of tunnels, which seldom need it
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,15 +26,19 @@ class Stage:
 
 
 def plan_stages(
-    topology: Topology, rate: Floats, table: Ints, after: Ints, max_stages: int
+    topology: Topology, rate: Floats, table: Ints, after: Ints, max_stages: int, *, hurried: bool = True
 ) -> tuple[list[Stage], float]:
     """The stages from a bucket table to the counts `after`, where a bucket of flow f carries `rate[f]`.
 
-    With them comes the most that a link may pass its bound by, as a share of its capacity.
+    With them comes the most that a link may pass its bound by, as a share of its capacity. Traffic that is
+    being lost moves first: always if `hurried`, and otherwise unless a better plan has it wait for room.
     """
     tunnels = topology.tunnels
     transition = Transition(topology, rate, bucket_counts(tunnels, table), after)
     route = best_route(transition, max_stages)
+    if not hurried and (route.overload or len(route.counts) > 2) and transition.rescues:
+        patient = best_route(replace(transition, hurried=False), max_stages)
+        route = patient if patient.beats(route) else route
     changing = transition.changed_flows(transition.before, after)
     stages, counts, rows = [], transition.before, table[changing]
     for reached, worst in zip(route.counts, route.worst_utilization, strict=True):
@@ -68,10 +70,9 @@ def best_route(transition: Transition, max_stages: int) -> Route:
 def _settled(program: Program, best: Route, max_stages: int) -> Route:
     if len(program.movable) > _EXACT_UP_TO:
         return best
-    deadline = process_time() + _EXACT_SECONDS * (3 if len(program.movable) <= 12 else 1)
     stages = max_stages if best.overload else len(best.counts) - 1
-    while stages > 1 and (left := deadline - process_time()) > 0:
-        found = program.route(stages, best.overload, left)
+    while stages > 1 and program.work_left > 0:
+        found = program.route(stages, best.overload)
         if found is not None and found.beats(best):
             best = found
         elif stages < len(best.counts):

@@ -33,6 +33,7 @@ class Transition:
     rate: Floats  # of one bucket of each flow
     before: Ints  # buckets of each tunnel
     after: Ints
+    hurried: bool = True  # traffic that is being lost moves in the first stage, whatever that overloads
 
     @cached_property
     def load_before(self) -> Floats:
@@ -48,9 +49,25 @@ class Transition:
 
     @cached_property
     def unbalanced(self) -> Bools:
-        """The tunnels of flows that are newly served, or no longer. Those change whole, and at once."""
+        """The tunnels of flows that are newly served, or no longer. Those change whole, in one stage."""
         tunnels = self.topology.tunnels
         return tunnels.flow_sum((self.after - self.before).astype(np.float64))[tunnels.flow] != 0
+
+    @cached_property
+    def meanwhile(self) -> Ints:
+        """`before`, after the unbalanced changes of the first stage. The others wait for the last."""
+        early = self.unbalanced & (self.hurried | (self.after < self.before))
+        return np.where(early, self.after, self.before)
+
+    @cached_property
+    def urgent(self) -> Bools:
+        """The tunnels that must be emptied in the first stage."""
+        return ~self.topology.live & self.hurried
+
+    @property
+    def rescues(self) -> bool:
+        """Whether it moves traffic that is being lost."""
+        return bool(self.before[~self.topology.live].any() or self.after[self.unbalanced].any())
 
     def load(self, counts: Ints) -> Floats:
         return self.load_before + self.topology.tunnels.link_load(self._tunnel_rate * (counts - self.before))
