@@ -124,6 +124,24 @@ def test_the_text_says_what_moves_and_why(site):
     assert "saves 30.00 a slot on shorter tunnels" in text
 
 
+def test_a_move_that_neither_relieves_nor_saves_is_still_explained(site):
+    site.init()
+    site.step(6)
+    assert "rebalances" in site.run("step", site.write("m.csv", "time,n0>n1\n2025-03-01T01:45,7\n")).out
+
+
+def test_a_reroute_makes_room_first(site):
+    rows = ["A,T,100", "A,Y,1000", "Y,T,100", "B,Y,1000", "B,X,1000", "X,Z,1000", "Z,T,1000"]
+    site.links.write_text("\n".join(["source,target,capacity", *rows]))
+    paths = "tunnel,source,target,path\na,A,T,A>T\nb,A,T,A>Y>T\nc,B,T,B>Y>T\nd,B,T,B>X>Z>T\n"
+    history = site.write("history.csv", "slot,A>T,B>T\n0,100,100\n")
+    flags = "--tunnels", site.write("paths.csv", paths), "--history", history, "--algorithm", "sol"
+    site.run("init", site.links, *flags)
+    plan = site.json("step", "--events", site.write("cut.csv", "source,target,capacity\nA,T,0\n"))
+    assert [stage["shares"] for stage in plan["stages"]] == [{"c": 0, "d": 1}, {"a": 0, "b": 1}]
+    assert plan["congestion_free"]
+
+
 def test_a_dry_run_changes_nothing_and_tells_the_truth(site):
     site.init()
     before = site.state.read_bytes()

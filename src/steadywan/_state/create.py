@@ -18,7 +18,7 @@ from steadywan._schemes.catalogue import make_scheme
 from steadywan._state import growth
 from steadywan._state.deciding import Decision, decide
 from steadywan._state.lock import locked
-from steadywan._state.measurement import Measurement, with_events
+from steadywan._state.measurement import Measurement, hosts_text, with_events
 from steadywan._state.output import plan_files, publishing
 from steadywan._state.plan import Plan
 from steadywan._state.setup import Setup
@@ -81,6 +81,7 @@ def create_state(
         tunnels=tunnels,
         inventory=given or template(network),
         templated=given is None,
+        hosts=hosts_text(used),
     )
     measured, label, capacity = np.zeros((0, len(source))), None, network.capacity
     if past:

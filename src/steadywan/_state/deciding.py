@@ -54,10 +54,13 @@ def decide(
     capacity: Floats,
     time: str | None,
     max_stages: int | None = None,
+    *,
+    hurried: bool = True,
 ) -> Decision:
     """Observe the rows of `measured`, which may be none, and plan the slot after them.
 
     Rates are Mbit/s, already scaled. NaN is a missing measurement, and a link with capacity 0 is down.
+    If `hurried`, traffic that is being lost moves in the first stage, whatever that overloads.
     """
     topology = topology_for(setup.tunnels, capacity, setup.settings.metric)
     if topology.tunnels is not setup.tunnels:
@@ -82,7 +85,7 @@ def decide(
     counts = np.rint(engine.decide(topology) * setup.buckets).astype(np.int64)
     demand = outlook.forecast(1)[0].copy()
     stages, passing_overload = plan_stages(
-        topology, demand / setup.buckets, table, counts, max_stages or setup.max_stages
+        topology, demand / setup.buckets, table, counts, max_stages or setup.max_stages, hurried=hurried
     )
     plan = Plan(
         number=past.plan.number + 1 if past else 0,

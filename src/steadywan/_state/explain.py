@@ -86,7 +86,7 @@ class Explanation:
         if saved > 0:
             reasons.append(f"saves {in_full(saved)} a slot on shorter tunnels")
         if reasons or not len(left) or not self.moved[flow]:
-            return listed(reasons) or "rebalances"
+            return listed(reasons or ["rebalances"])
         return f"makes room on {network.link_name(left[before[left].argmax()])}"
 
     def _saving(self) -> str:

@@ -2,16 +2,15 @@
 
 import logging
 import os
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
 
 from steadywan._base.errors import InputError
 from steadywan._base.settings import Settings
-from steadywan._files.changes_file import read_slot
 from steadywan._files.document import read_document
 from steadywan._files.events_file import read_events
 from steadywan._files.plausibility import unit_warning
@@ -28,6 +27,8 @@ log = logging.getLogger("steadywan")
 
 _SLOT = "slot "
 _FILL_CELLS = 8_000_000
+_USUAL_SLOT_SECONDS = 900
+_SHORT_SLOT = 0.75  # of a slot: less is more than a poller's jitter
 
 
 @dataclass(frozen=True)
@@ -35,7 +36,6 @@ class Measurement:
     """Slots as they were read. They are labelled by time, by number, or not at all."""
 
     traffic: Traffic
-    first_slot: int | None
 
     @classmethod
     def read(cls, source: Any, network: Network, settings: Settings) -> "Measurement":
@@ -43,13 +43,25 @@ class Measurement:
         if np.isnan(traffic.demand).all():
             raise InputError(f"{traffic.name} has no rates: every cell is empty. Give a measured matrix.")
         for note in traffic.notes:
-            log.warning(note)
-        return cls(traffic, _first_slot(source, settings) if traffic.times is None else None)
+            # A replay counts slots from 0, but a state keeps the file's numbers.
+            if f"its slot {traffic.first_slot} is slot 0" not in note:
+                log.warning(note)
+        return cls(traffic)
+
+    @classmethod
+    def read_for(cls, source: Any, setup: Setup) -> "Measurement":
+        """With the state's own copy of the hosts file."""
+        if setup.hosts is None:
+            return cls.read(source, setup.network, setup.settings)
+        with TemporaryDirectory() as folder:
+            copy = Path(folder, "hosts")
+            copy.write_text(setup.hosts, "utf-8-sig")
+            return cls.read(source, setup.network, replace(setup.settings, hosts=str(copy)))
 
     def label(self, row: int) -> str | None:
         if self.traffic.times is not None:
             return str(self.traffic.times[row])
-        return None if self.first_slot is None else f"{_SLOT}{self.first_slot + row}"
+        return None if self.traffic.first_slot is None else f"{_SLOT}{self.traffic.first_slot + row}"
 
     @property
     def last_label(self) -> str | None:
@@ -82,7 +94,7 @@ class Measurement:
         if len(demand):
             distance = float(ahead[ahead > 0][0])
             if traffic.times is not None:
-                seconds = seconds or _slot_length(distance)
+                seconds = self._slot_seconds(distance, seconds)
                 distance /= seconds
             missed = max(round(distance) - 1, 0)
         if missed:
@@ -92,10 +104,23 @@ class Measurement:
         gap = np.full((missed, traffic.flow_count), np.nan)
         return replace(traffic, demand=np.vstack((gap, demand)), times=None), seconds
 
+    def _slot_seconds(self, distance: float, known: float | None) -> float:
+        """The length of a slot, given the seconds from the last matrix to the first new one."""
+        name, apart = self.traffic.name, min(distance, self.traffic.slot_seconds or distance)
+        if known is None:
+            known = _slot_length(distance)
+            log.warning(
+                f"{name}: took {known:g} s, the time since the last matrix, as the length of a slot from "
+                "now on. If that is wrong, make the state again with two slots of --history."
+            )
+        elif apart < _SHORT_SLOT * known:
+            log.warning(f"{name}: a matrix only {apart:g} s after the last counts as a slot of {known:g} s.")
+        return known
+
     def _distances(self, label: str | None) -> Floats | None:
         """How far each row is past a label, in seconds or in slots; None if they cannot be compared."""
-        if label and label.startswith(_SLOT) and self.first_slot is not None:
-            first = self.first_slot - int(label.removeprefix(_SLOT))
+        if label and label.startswith(_SLOT) and self.traffic.first_slot is not None:
+            first = self.traffic.first_slot - int(label.removeprefix(_SLOT))
             return np.arange(first, first + self.traffic.slot_count, dtype=np.float64)
         if label and not label.startswith(_SLOT) and self.traffic.times is not None:
             ahead = (self.traffic.times - np.datetime64(label)) / np.timedelta64(1, "s")
@@ -113,27 +138,32 @@ def with_events(capacity: Floats, path: str | Path, setup: Setup, label: str | N
         log.warning(note)
     coming = int(label.removeprefix(_SLOT)) + 1 if label and label.startswith(_SLOT) else observed
     count, times = coming + 1, None
-    if label and not label.startswith(_SLOT) and setup.slot_seconds:
+    if label and not label.startswith(_SLOT):
         # Each slot is stamped with its last second, so that a failure within the coming one counts for it.
-        ends = (np.arange(count) - coming + 2) * round(setup.slot_seconds) - 1
+        ends = (np.arange(count) - coming + 2) * round(setup.slot_seconds or _USUAL_SLOT_SECONDS) - 1
         times = np.datetime64(label) + ends.astype("timedelta64[s]")
     none = np.zeros(0, np.int64)
     line = Traffic(nodes=network.nodes, source=none, target=none, demand=np.zeros((count, 0)), times=times)
-    # The file has been read without fault, so a refusal means that it has no times like ours: all are now.
-    with suppress(InputError):
-        events = read_events(path, network, settings, line) if os.path.isfile(path) else events
+    name = Path(path).name
+    # A pipe cannot be read twice, so its events are all now.
+    if os.path.isfile(path) and _has_moments(path, settings):
+        try:
+            events = read_events(path, network, settings, line)
+        except InputError:
+            # It has been read without fault, so its times are not like the state's.
+            log.warning(f"{name}: its times cannot be compared with the matrices', so all its rows hold now.")
     if (events.slot > coming).any():
-        log.warning(f"{Path(path).name}: some events come after this slot. Give the file again at each step.")
+        log.warning(f"{name}: some events come after this slot. Give the file again at each step.")
     return next(events.timeline(capacity, coming, count))[1]
 
 
-def _first_slot(source: Any, settings: Settings) -> int | None:
-    """The least number in a table's column `slot`, which the traffic itself does not keep."""
-    if isinstance(source, str | os.PathLike) and os.path.isfile(source):
-        with suppress(InputError):
-            table = find_table(read_document(source, settings), having("slot"))
-            return min(map(read_slot, table), default=None) if table else None
-    return None
+def hosts_text(settings: Settings) -> str | None:
+    return read_document(settings.hosts, settings).text if settings.hosts else None
+
+
+def _has_moments(path: str | Path, settings: Settings) -> bool:
+    document = read_document(path, settings)
+    return any(find_table(document, having(heading)) for heading in ("time", "date", "slot"))
 
 
 def _slot_length(seconds: float) -> float:

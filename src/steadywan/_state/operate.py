@@ -1,6 +1,7 @@
 """What the commands do to a state. Each takes its plan to be applied."""
 
 import logging
+import os
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -8,10 +9,11 @@ from typing import Any
 import numpy as np
 
 from steadywan._base.errors import InputError
+from steadywan._model.arrays import Bools
 from steadywan._state import growth
 from steadywan._state.create import checked_inventory, read_network
 from steadywan._state.deciding import Decision, decide
-from steadywan._state.measurement import Measurement, with_events
+from steadywan._state.measurement import Measurement, hosts_text, with_events
 from steadywan._state.output import plan_files, publishing, rule_files
 from steadywan._state.phases import rollback
 from steadywan._state.plan import Plan
@@ -20,6 +22,8 @@ from steadywan._switches.inventory import template
 from steadywan._tunnels.catalogue import make_tunnels
 
 log = logging.getLogger("steadywan")
+
+_MUCH = 0.2  # of all traffic
 
 
 def step(
@@ -38,7 +42,7 @@ def step(
         latest, setup, label = state.plan, state.setup, state.plan.time
         measured = np.zeros((0, setup.tunnels.flow_count))
         if matrix is not None:
-            measurement = Measurement.read(matrix, setup.network, setup.settings)
+            measurement = Measurement.read_for(matrix, setup)
             traffic, seconds = measurement.news(latest)
             if traffic.slot_count:
                 busy = (traffic.demand > 0).any(axis=0)
@@ -46,6 +50,8 @@ def step(
                 setup = growth.with_flows(setup, wanted)
                 setup = setup if seconds == setup.slot_seconds else replace(setup, slot_seconds=seconds)
                 measured, label = growth.demand_of(traffic, setup.tunnels), measurement.last_label
+                listed = growth.pairs_of(setup.network, traffic.source, traffic.target)
+                _warn_of_unlisted(latest, listed, traffic.name)
         capacity = state.capacity
         if events is not None:
             capacity = with_events(capacity, events, setup, label, latest.observed + len(measured))
@@ -55,9 +61,8 @@ def step(
             with publishing(out, lambda: plan_files(latest, again=True)):
                 return latest
         kind = "step" if len(measured) else "reroute"
-        return _finish(
-            state, decide(state.past(), kind, setup, measured, capacity, label, max_stages), out, dry_run
-        )
+        decision = decide(state.past(), kind, setup, measured, capacity, label, max_stages, hurried=False)
+        return _finish(state, decision, out, dry_run)
 
 
 def extend(
@@ -74,6 +79,8 @@ def extend(
         raise InputError("Give the grown network, --inventory or --tunnels.")
     with open_state(path, read_only=dry_run) as state:
         setup, old = state.setup, state.network
+        if os.path.isfile(setup.settings.hosts or ""):
+            setup = replace(setup, hosts=hosts_text(setup.settings))
         grown = old if network is None else growth.joined(old, read_network(network, setup.settings))
         if templated := setup.templated and inventory is None:
             switches, is_new = template(grown, setup.inventory), np.arange(len(grown.nodes)) >= len(old.nodes)
@@ -104,9 +111,8 @@ def extend(
         altered = np.flatnonzero((state.capacity != old.capacity) & (capacity[: old.link_count] > 0))
         capacity[altered] = state.capacity[altered]
         nothing = np.zeros((0, setup.tunnels.flow_count))
-        return _finish(
-            state, decide(state.past(), "extend", setup, nothing, capacity, state.plan.time), out, dry_run
-        )
+        decision = decide(state.past(), "extend", setup, nothing, capacity, state.plan.time, hurried=False)
+        return _finish(state, decision, out, dry_run)
 
 
 def undo(path: Path, out: Path | None = None) -> Plan:
@@ -118,8 +124,21 @@ def undo(path: Path, out: Path | None = None) -> Plan:
         return state.undo()
 
 
+def _warn_of_unlisted(latest: Plan, listed: Bools, name: str) -> None:
+    """A file that was cut short reads like one that leaves out idle flows."""
+    tunnels = latest.tunnels
+    lost = latest.demand * ~listed[tunnels.source, tunnels.target]
+    if lost.sum() > _MUCH * latest.demand.sum():
+        log.warning(
+            f"{name} leaves out flows that had {lost.sum() / latest.demand.sum():.0%} of the traffic, such "
+            f"as {tunnels.flow_name(int(lost.argmax()))}. They count as idle. If it is incomplete, run undo."
+        )
+
+
 def _finish(state: State, decision: Decision, out: Path | None, dry_run: bool) -> Plan:
     with publishing(out, lambda: plan_files(decision.plan)):
         if not dry_run:
             state.commit(decision, applied=True)
+    if dry_run:
+        log.warning("This was a dry run. The state does not know this plan, so do not apply it.")
     return decision.plan

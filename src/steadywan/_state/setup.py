@@ -24,6 +24,7 @@ class Setup:
     tunnels: Tunnels
     inventory: Inventory
     templated: bool  # the user gave no inventory, so its values are made up
+    hosts: str | None = None  # the text of the file that `settings.hosts` names, which may be gone by now
 
     @property
     def network(self) -> Network:
@@ -44,6 +45,7 @@ class Setup:
             "tunnel_names": self.tunnels.names,
             "inventory": format_inventory(self.inventory),
             "templated": self.templated,
+            "hosts": self.hosts,
         }
         arrays = {f"network.{name}": getattr(network, name) for name in _NETWORK_ARRAYS}
         arrays |= {f"tunnels.{name}": getattr(self.tunnels, name) for name in _TUNNEL_ARRAYS}
@@ -67,4 +69,5 @@ class Setup:
             ),
             inventory=parse_inventory(facts["inventory"], "The stored inventory"),
             templated=facts["templated"],
+            hosts=facts.get("hosts"),
         )

@@ -24,10 +24,17 @@ def step(
     as_json: JsonFlag = False,
 ) -> None:
     """Take the slot just measured, and plan a safe change for the next."""
-    from steadywan._state.operate import step
-    from steadywan._state.views import plan_text
-
-    # Collecting Numba's many objects on the way out would take a fifth of the run.
+    # Loading Numba makes a great many objects and little garbage, so collecting is time lost.
+    gc.disable()
     atexit.register(gc.freeze)
-    plan = step(state, matrix, events=events, max_stages=max_stages, out=out, dry_run=dry_run)
-    print(plan_text(plan, as_json))
+    try:
+        from steadywan._state.operate import step
+        from steadywan._state.views import plan_text
+
+        plan = step(state, matrix, events=events, max_stages=max_stages, out=out, dry_run=dry_run)
+        print(plan_text(plan, as_json))
+    finally:
+        # Without this, the first collection would look through all of them.
+        gc.freeze()
+        gc.enable()
+        gc.unfreeze()
