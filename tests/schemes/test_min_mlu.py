@@ -3,12 +3,16 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+import steadywan
 from steadywan._base.settings import Settings
 from steadywan._forecast.last import LastValue
 from steadywan._forecast.outlook import Outlook
 from steadywan._model.network import utilization
 from steadywan._replay.engine import Engine
 from steadywan._schemes.min_mlu import MinMlu
+from steadywan._solver import highs
+from steadywan._study.generate import generate_traffic
+from steadywan._study.prepare import prepare
 from tests.plain_programs import AWKWARD, awkward_problem, in_other_unit, least_peak_and_routing
 
 
@@ -62,3 +66,15 @@ def test_a_towering_peak_does_not_drown_the_routing_cost(seed, slot):
     price = problem.costs.routing_price(problem.tunnels, demand)
     _, routing = least_peak_and_routing(problem.topology(slot), demand, price)
     assert price @ decide(problem, slot, MinMlu(Settings())) == pytest.approx(routing, rel=1e-5)
+
+
+def test_highs_needs_no_second_try_on_a_real_topology(monkeypatch):
+    monkeypatch.setattr(highs, "_SECOND_TRIES", ())
+    network = steadywan.read_network("sndlib/nobel-eu", capacity=10_000)
+    problem = prepare(network, generate_traffic(network, 40), Settings()).problem
+    splits = [decide(problem, slot, MinMlu(Settings())) for slot in problem.scored]
+    tunnels, demand = problem.tunnels, problem.traffic.demand[-1]
+    price = problem.costs.routing_price(tunnels, demand)
+    peak = (tunnels.link_load(demand[tunnels.flow] * splits[-1]) / network.capacity).max()
+    expected = least_peak_and_routing(problem.topology(0), demand, price)
+    assert (peak, price @ splits[-1]) == pytest.approx(expected, rel=1e-6)

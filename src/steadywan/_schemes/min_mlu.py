@@ -16,8 +16,8 @@ from steadywan._solver.slot_solver import SlotSolver
 _TUNNELS_FOR_HIGHS = 5_000
 # Prices of going over the least peak, tried in turn, in mean routing costs of a Mbit/s.
 _OVER_PEAK = (10.0, 100.0, 1000.0)
-# The peak weighs so much that no saving in routing could buy a hundred-thousandth of it.
-_PEAK_FIRST = 1e5
+# Room above the least peak, so that rounding cannot leave the second program without a solution.
+_LEEWAY = 1e-10
 _TIE = 1e-6
 
 
@@ -77,12 +77,12 @@ def _approximately(slot: Slot, routing: Floats, solver: SlotSolver, gap: float) 
 
 
 def _exactly(slot: Slot, routing: Floats, cheapest: Floats) -> Floats:
-    """One program for both aims. Its variables are the rates that leave the cheapest tunnels, then the peak.
+    """One aim after the other: weighed in one objective, they span more digits than HiGHS can tell apart.
 
-    It goes to HiGHS unscaled: beside the peak's weight, rounding in a scaled matrix would decide routes.
+    The variables are the rates that leave the cheapest tunnels, then the peak as a load on the mean link.
     """
     topology, tunnels = slot.topology, slot.tunnels
-    rate, floor = slot.demand[tunnels.flow], _floor(slot)
+    rate = slot.demand[tunnels.flow]
     other = np.flatnonzero(topology.live & (cheapest == 0) & (rate > 0))
     home = np.flatnonzero(cheapest)
     home = home[np.searchsorted(tunnels.flow[home], tunnels.flow[other])]
@@ -90,25 +90,20 @@ def _exactly(slot: Slot, routing: Floats, cheapest: Floats) -> Floats:
     # A flow leaves its first cheapest tunnel only for a reason.
     detour_price = coarse(routing[other] / rate[other] / typical_price) + _TIE
     detour_price -= coarse(routing[home] / rate[home] / typical_price)
-    crossings, room = incidence(tunnels), coarse(topology.capacity * floor / unit)
+    crossings, room = incidence(tunnels), coarse(topology.capacity / topology.capacity.mean())
     detours = crossings[:, other] - crossings[:, home]
     program = LinearProgram(
-        cost=np.r_[detour_price, coarse(_PEAK_FIRST * slot.demand.sum() / unit)],
+        cost=np.r_[np.zeros(len(other)), 1.0],
         lower=np.zeros(len(other) + 1),
         upper=np.full(len(other) + 1, np.inf),
         matrix=sparse.block_array([[ownership(tunnels)[:, other], None], [detours, -room[:, None]]]),
         row_lower=np.full(tunnels.flow_count + len(room), -np.inf),
         row_upper=coarse(np.r_[slot.demand, -slot.link_load(cheapest)] / unit),
     )
-    moved = Model(program).solve().values[:-1] * unit / rate[other]
+    model = Model(program)
+    least = model.solve().objective
+    model.set_columns(np.r_[detour_price, 0], program.lower, np.r_[program.upper[:-1], least * (1 + _LEEWAY)])
+    moved = model.solve().values[:-1] * unit / rate[other]
     shares = cheapest - np.bincount(home, moved, len(tunnels))
     shares[other] = moved
     return topology.normalised(shares)
-
-
-def _floor(slot: Slot) -> float:
-    """No peak is below the mean utilisation over the fewest hops, nor that of one flow spread at its best."""
-    topology, tunnels = slot.topology, slot.tunnels
-    mean = slot.link_load(topology.cheapest(tunnels.hops)).sum() / topology.capacity.sum()
-    width = tunnels.flow_sum(-tunnels.path_max(-topology.capacity))
-    return float(max(mean, utilization(slot.demand, width).max()))

@@ -93,6 +93,11 @@ class Model:
     def set_row_bounds(self, lower: Floats, upper: Floats) -> None:
         self._highs.changeRowsBounds(len(self._rows), self._rows, lower, upper)
 
+    def set_columns(self, cost: Floats, lower: Floats, upper: Floats) -> None:
+        columns = np.arange(len(cost), dtype=np.int32)
+        self._highs.changeColsCost(len(columns), columns, cost)
+        self._highs.changeColsBounds(len(columns), columns, lower, upper)
+
     def solve(self, time_limit: float | None = None) -> Solution:
         highs, statuses = self._highs, highspy.HighsModelStatus
         # HiGHS counts the time of all runs together.
