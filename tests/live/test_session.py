@@ -4,7 +4,7 @@ import asyncio
 import re
 import shutil
 import struct
-from contextlib import asynccontextmanager
+from contextlib import asynccontextmanager, suppress
 from dataclasses import replace
 from ipaddress import ip_network
 
@@ -202,8 +202,13 @@ def test_tls_verifies_both_ends(ovs, tmp_path, caplog):
 )
 def test_garbage_and_silence_end_the_connection_with_a_reason(sent, complaint, caplog):
     async def answer(reader, writer):
-        writer.write(sent)
-        await reader.read()
+        hello = messages.hello()
+        with suppress(OSError, EOFError, asyncio.CancelledError):
+            if sent.startswith(hello):
+                writer.write(hello)
+                await reader.readexactly(len(hello) + 8)  # and the first request
+            writer.write(sent.removeprefix(hello))
+            await reader.read()
         writer.close()
 
     async def attempt():

@@ -43,6 +43,7 @@ class Connection:
         self._requests: dict[int, _Request] = {}
         self._bundle_errors: dict[int, list[str]] = {}
         self.ended: asyncio.Future[str] = asyncio.get_running_loop().create_future()
+        self._agreed: asyncio.Future[None] = asyncio.get_running_loop().create_future()
         self._writer.write(messages.hello())
         self._tasks = [asyncio.create_task(self._listen()), asyncio.create_task(self._keep_alive())]
 
@@ -79,19 +80,17 @@ class Connection:
 
     async def request(self, message: bytes, reply_type: int = of.OFPT_MULTIPART_REPLY) -> list[bytes]:
         """The body of each part of the reply."""
+        # Writing to a switch that has hung up over versions would hide its reason behind a broken pipe.
+        await self._wait_for(self._agreed)
         if self.ended.done():
             raise SwitchError(self.ended.result())
         xid = next(self._xids)
         request = self._requests[xid] = _Request(reply_type, asyncio.get_running_loop().create_future())
         self._writer.write(messages.with_xid(message, xid))
-        either: list[asyncio.Future[Any]] = [request.done, self.ended]
         try:
-            await asyncio.wait(either, timeout=self._timeout, return_when=asyncio.FIRST_COMPLETED)
+            await self._wait_for(request.done)
         finally:
             del self._requests[xid]
-        if not request.done.done():
-            self.close(f"it gave no answer in {self._timeout:g} s")
-            raise SwitchError(self.ended.result())
         if refusal := request.done.result():
             raise RefusedError(refusal)
         return request.parts
@@ -125,6 +124,15 @@ class Connection:
             self.close(f"it sent a malformed message ({error})")
             raise SwitchError(self.ended.result()) from error
 
+    async def _wait_for(self, answer: asyncio.Future[Any]) -> None:
+        if not answer.done():
+            await asyncio.wait(
+                [answer, self.ended], timeout=self._timeout, return_when=asyncio.FIRST_COMPLETED
+            )
+        if not answer.done():
+            self.close(f"it gave no answer in {self._timeout:g} s")
+            raise SwitchError(self.ended.result())
+
     async def _control(self, bundle: int, action: int) -> None:
         await self.request(messages.bundle_control(bundle, action), of.OFPT_BUNDLE_CONTROL)
 
@@ -142,6 +150,7 @@ class Connection:
                 raise SwitchError("it does not speak OpenFlow")
             if not messages.offers_our_version(version, body):
                 raise SwitchError("it does not offer OpenFlow 1.5; add OpenFlow15 to the bridge's protocols")
+            self._agreed.set_result(None)
             for count in itertools.count(1):
                 version, kind, xid, body = await self._read()
                 with self.parsing():

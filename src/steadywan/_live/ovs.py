@@ -97,7 +97,7 @@ class OpenVSwitch:
     def _start(self) -> None:
         # The path of a Unix socket holds about 100 bytes.
         parent = None if len(tempfile.gettempdir()) < 40 else "/tmp"
-        self.folder = folder = Path(tempfile.mkdtemp(prefix="steadywan-", dir=parent))
+        self.folder = folder = Path(tempfile.mkdtemp(prefix="steadywan-ovs-", dir=parent))
         self._guarded(_GUARD_FOLDER, [str(folder)], subprocess.DEVNULL)
         run("ovsdb-tool", "create", folder / "conf.db", env=self._environment())
         self._daemon("ovsdb-server", [], str(folder / "conf.db"), f"--remote=punix:{folder}/db.sock")
