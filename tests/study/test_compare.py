@@ -1,14 +1,33 @@
 from dataclasses import replace
+from unittest.mock import MagicMock
 
 import pytest
 
 import steadywan
+from steadywan._model.costs import Costs
 from steadywan._schemes.catalogue import HINDSIGHT, ONLINE
 from steadywan._study import compare as module
 from tests.instances import random_network, random_traffic
 
 NETWORK = random_network(0, 5)
 TRAFFIC = random_traffic(0, NETWORK, slots=4, mean=80)
+
+
+@pytest.mark.parametrize(
+    ("tunnels", "hops", "slots", "update_cost", "left_out"),
+    [
+        pytest.param(1848, 4, 672, "bandwidth", set(), id="a week of GEANT"),
+        pytest.param(1848, 4, 11_460, "traffic", set(), id="four months of GEANT"),
+        pytest.param(1848, 4, 11_460, "bandwidth", {"opt"}, id="the same under bandwidth"),
+        pytest.param(1848, 4, 20_000, "traffic", {"static", "opt"}, id="too many shares"),
+        pytest.param(98_000, 14, 96, "traffic", set(), id="a day of UsCarrier"),
+        pytest.param(98_000, 14, 672, "traffic", {"min-mlu", "static", "opt"}, id="a week of UsCarrier"),
+    ],
+)
+def test_which_cases_are_large(tunnels, hops, slots, update_cost, left_out):
+    problem = MagicMock(scored=range(slots), costs=Costs(update_cost=update_cost))
+    problem.tunnels.links, problem.tunnels.__len__.return_value = range(tunnels * hops), tunnels
+    assert {*ONLINE, *HINDSIGHT} - set(module._affordable(problem, [])) == left_out
 
 
 def test_slow_schemes_are_left_out_of_a_large_case_unless_named(monkeypatch):
@@ -19,6 +38,25 @@ def test_slow_schemes_are_left_out_of_a_large_case_unless_named(monkeypatch):
     named = steadywan.compare(NETWORK, TRAFFIC, algorithms=list(HINDSIGHT)).summary()
     assert list(named["algorithms"]) == list(HINDSIGHT)
     assert not any("Left out" in note for note in named["notes"])
+
+
+@pytest.mark.parametrize(
+    ("empty", "flags", "noted"),
+    [
+        (2, {}, True),
+        (2, {"start": 2}, True),
+        (2, {"start": 3}, False),
+        (2, {"forecast": "oracle"}, False),
+        (0, {}, False),
+        (4, {}, False),
+    ],
+)
+def test_a_trace_that_begins_empty_is_noted(empty, flags, noted):
+    demand = TRAFFIC.demand.copy()
+    demand[:empty] = 0
+    comparison = steadywan.compare(NETWORK, replace(TRAFFIC, demand=demand), algorithms="shortest", **flags)
+    notes = [note for note in comparison.summary()["notes"] if "empty before" in note]
+    assert ["--start 3 " in note for note in notes] == [True] * noted
 
 
 def test_each_note_is_logged_once(caplog):

@@ -26,7 +26,11 @@ log = logging.getLogger("steadywan")
 Algorithms = str | Iterable[str | Scheme] | Mapping[str, str | Scheme]
 
 # The size, in slots times links of tunnels, at which each takes a few minutes.
-_LARGEST_UNASKED = {"min-mlu": 4e7, "static": 2e7, "opt": 1e7}
+_LARGEST_UNASKED = {"min-mlu": 1.5e8, "static": 1.5e8, "opt": 1.5e8}
+# Where changes of rate are charged, `opt` has only linear programs.
+_LARGEST_UNDER_BANDWIDTH = {"opt": 1e7}
+# Slots times tunnels. The schemes with hindsight hold a share for each.
+_MOST_SHARES_UNASKED = 2.5e7
 
 
 def compare(
@@ -49,8 +53,8 @@ def compare(
     }
     forecaster = make_forecaster(used, problem.network, problem.traffic.slot_seconds, problem.traffic)
     notes += getattr(forecaster, "notes", ())
-    if online and problem.scored.start == 0 and not getattr(forecaster, "knows_the_trace", False):
-        notes.append("There is no history at --start 0, so the first decision sees the first matrix.")
+    if online and not getattr(forecaster, "knows_the_trace", False):
+        notes += _history_notes(problem)
     said = _logged_once(notes)
 
     outcomes, accuracy = replay_online(problem, online, forecaster, used) if online else ({}, None)
@@ -94,10 +98,24 @@ def _logged_once(notes: Iterable[str]) -> tuple[str, ...]:
     return distinct
 
 
+def _history_notes(problem: Problem) -> Iterator[str]:
+    scored, demand = problem.scored, problem.traffic.demand
+    if scored.start == 0:
+        yield "There is no history at --start 0, so the first decision sees the first matrix."
+    first = next((slot for slot in range(scored.stop) if demand[slot].any()), 0)
+    if first > 0 and first in scored[:-1]:
+        yield (
+            f"The trace is empty before slot {first}, so online schemes meet that slot's traffic unprepared, "
+            f"which may set their peak utilisation. --start {first + 1} leaves it out."
+        )
+
+
 def _affordable(problem: Problem, notes: list[str]) -> dict[str, str | Scheme]:
     """Every built-in scheme but those that would take too long, which are noted."""
-    size = len(problem.scored) * len(problem.tunnels.links)
-    slow = [name for name, largest in _LARGEST_UNASKED.items() if size > largest]
+    slots, tunnels = len(problem.scored), problem.tunnels
+    limits = _LARGEST_UNASKED | (_LARGEST_UNDER_BANDWIDTH if problem.costs.charges_bandwidth else {})
+    too_big = HINDSIGHT if slots * len(tunnels) > _MOST_SHARES_UNASKED else ()
+    slow = [name for name, limit in limits.items() if slots * len(tunnels.links) > limit or name in too_big]
     if slow:
         notes.append(
             f"Left out, as slow on a case this large: {', '.join(slow)}. "
