@@ -59,6 +59,20 @@ def test_a_trace_that_begins_empty_is_noted(empty, flags, noted):
     assert ["--start 3 " in note for note in notes] == [True] * noted
 
 
+def test_score_warns_that_added_tunnels_shift_the_load(tmp_path):
+    made = steadywan.compare(NETWORK, TRAFFIC, algorithms="shortest", k=1, load=0.9, fail_random=4)
+    made.write(tmp_path)
+
+    def scored(**size):
+        changes, tunnels = tmp_path / "changes-shortest.csv", tmp_path / "tunnels.csv"
+        return steadywan.score(NETWORK, TRAFFIC, changes, tunnels=tunnels, fail_random=4, **size)
+
+    assert any("give --scale" in note for note in scored(load=0.9).summary()["notes"])
+    again = scored(scale=made.summary()["settings"]["scale"])
+    assert again["shortest"]["total"] == pytest.approx(made["shortest"]["total"])
+    assert not any("give --scale" in note for note in again.summary()["notes"])
+
+
 def test_each_note_is_logged_once(caplog):
     traffic = replace(TRAFFIC, notes=("A row was repaired.",))
     summary = steadywan.compare(NETWORK, traffic, algorithms="ra,rhc", forecast=traffic).summary()

@@ -84,7 +84,7 @@ def score(
     """Score the schedule in a changes CSV, whose tunnels are those of the tunnels CSV."""
     prepared = prepare(network, traffic, Settings.of({**settings, "tunnels": tunnels}))
     problem, path = prepared.problem, Path(changes)
-    notes = _logged_once(prepared.notes)
+    notes = _logged_once((*prepared.notes, *_load_notes(prepared.settings)))
     schedule = read_changes(path, problem.tunnels, problem.scored, prepared.settings)
     outcome = score_splits(problem, _checked_splits(problem, schedule, path)).outcome(seconds=0.0)
     outcomes = {path.stem.removeprefix("changes-") or "schedule": outcome}
@@ -107,6 +107,14 @@ def _history_notes(problem: Problem) -> Iterator[str]:
         yield (
             f"The trace is empty before slot {first}, so online schemes meet that slot's traffic unprepared, "
             f"which may set their peak utilisation. --start {first + 1} leaves it out."
+        )
+
+
+def _load_notes(settings: Settings) -> Iterator[str]:
+    if settings.load is not None and (settings.events is not None or settings.fail_random):
+        yield (
+            "--load was measured over all tunnels of the file. If some were added after failures, the "
+            "schedule was made for other demand: give --scale instead, as in that run's summary.json."
         )
 
 
