@@ -73,8 +73,8 @@ def slow():
     now[0] += 100
     print("compiling")
 with compiling.on_first_compile(slow):
-    import numba
-    @numba.njit(cache=True)
+    from steadywan._model.jit import njit
+    @njit(cache=True)
     def twice(x):
         return 2 * x
     now[0] += 1

@@ -9,6 +9,7 @@ _FORGETTING = 0.985
 _OWN_RATE, _OWN_FORGETTING = 0.04, 0.998
 _CAUTION = 2.0
 _TRUST = 20.0
+_SLOTS_TO_LEARN = 16
 _BIAS_RATE, _LARGEST_BIAS = 0.04, 0.2
 _TINY = float(np.finfo(np.float64).tiny) ** 0.5
 
@@ -32,9 +33,10 @@ class Weights:
 
     @property
     def trust(self) -> float:
-        """1, falling to 0 while the last value has lately erred less than these weights."""
+        """1, but less while the weights rest on few slots, or have lately erred more than the last value."""
         plain, weighed = self._errors.tolist()
-        return min(1.0, max(0.0, 1 + _TRUST * (plain - weighed) / weighed)) if weighed else 1.0
+        earned = min(1.0, max(0.0, 1 + _TRUST * (plain - weighed) / weighed)) if weighed else 1.0
+        return earned * min(1.0, self.count / _SLOTS_TO_LEARN) ** 2
 
     @property
     def correction(self) -> float:

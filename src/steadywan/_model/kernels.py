@@ -1,9 +1,9 @@
 """Sums over tunnels' links. A large WAN has tens of millions of them, too many for temporary arrays."""
 
 import numpy as np
-from numba import njit
 
 from steadywan._model.arrays import Floats, Ints
+from steadywan._model.jit import njit
 
 
 @njit(cache=True, nogil=True)

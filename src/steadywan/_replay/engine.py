@@ -21,11 +21,19 @@ class Engine:
 
     remembered = ("outlook", "scheme")
 
-    def __init__(self, scheme: Scheme, outlook: Outlook, costs: Costs, buckets: int | None = None) -> None:
+    def __init__(
+        self,
+        scheme: Scheme,
+        outlook: Outlook,
+        costs: Costs,
+        buckets: int | None = None,
+        max_utilization: float = 1.0,
+    ) -> None:
         self.scheme = scheme
         self.outlook = outlook
         self.costs = costs
         self.buckets = buckets
+        self.max_utilization = max_utilization  # what rounding to buckets should mind
         self._installed: tuple[Tunnels, Floats] | None = None
 
     @property
@@ -55,7 +63,7 @@ class Engine:
             raise InputError(f"{type(self.scheme).__name__}.decide gave no valid split: {fault}.")
         shares = without_noise(topology, proposed, installed)
         if self.buckets:
-            shares = round_to_buckets(slot, shares, self.buckets)
+            shares = round_to_buckets(slot, shares, self.buckets, self.max_utilization)
         self.install(tunnels, shares)
         return shares
 

@@ -1,10 +1,10 @@
 """Running schemes over a trace."""
 
 from collections.abc import Iterable, Mapping
-from time import perf_counter
 
 import numpy as np
 
+from steadywan._base.compiling import work_clock
 from steadywan._base.progress import track
 from steadywan._base.settings import Settings
 from steadywan._forecast.forecaster import Forecaster
@@ -30,7 +30,8 @@ def replay_online(
         outlook.observe(demand[slot])
 
     engines = {
-        name: Engine(scheme, outlook, problem.costs, settings.buckets) for name, scheme in schemes.items()
+        name: Engine(scheme, outlook, problem.costs, settings.buckets, settings.max_utilization)
+        for name, scheme in schemes.items()
     }
     scorers = {name: Scorer(problem) for name in schemes}
     seconds = dict.fromkeys(schemes, 0.0)
@@ -38,28 +39,28 @@ def replay_online(
     accuracy = Accuracy(max(settings.window + 1, _REPORTED_LEADS))
     forecasting = 0.0
     for slot in track(problem.scored, "Replaying", len(problem.scored)):
-        began = perf_counter()
+        began = work_clock()
         forecast = outlook.forecast(accuracy.leads)
-        forecasting += perf_counter() - began
+        forecasting += work_clock() - began
         for name, engine in engines.items():
-            began = perf_counter()
+            began = work_clock()
             shares = engine.decide(problem.topology(slot))
-            seconds[name] += perf_counter() - began
+            seconds[name] += work_clock() - began
             scorers[name].add(shares)
             if engine.gap is not None:
                 gaps[name] = max(gaps.get(name, 0.0), engine.gap)
         accuracy.add(forecast, demand[slot])
-        began = perf_counter()
+        began = work_clock()
         outlook.observe(demand[slot])
-        forecasting += perf_counter() - began
+        forecasting += work_clock() - began
     outcomes = {name: scorers[name].outcome(seconds[name] + forecasting, gaps.get(name)) for name in schemes}
     return outcomes, accuracy
 
 
 def replay_in_hindsight(problem: Problem, name: str, settings: Settings) -> Outcome:
-    began = perf_counter()
+    began = work_clock()
     answer = solve_in_hindsight(name, problem, settings)
-    seconds = perf_counter() - began
+    seconds = work_clock() - began
     return score_splits(problem, answer.splits).outcome(seconds, answer.gap, answer.lower_bound)
 
 

@@ -3,9 +3,9 @@
 import math
 
 import numpy as np
-from numba import njit
 
 from steadywan._model.arrays import Bools, Floats, Ints
+from steadywan._model.jit import njit
 
 # Prices this close, relatively, are a tie: rounding must not decide, or the unit would.
 _TIE = 1e-9

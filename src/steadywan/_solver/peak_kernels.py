@@ -1,9 +1,9 @@
 """The inner loop of the approximate least peak."""
 
 import numpy as np
-from numba import njit
 
 from steadywan._model.arrays import Bools, Floats, Ints
+from steadywan._model.jit import njit
 
 # Prices nearer than this tie, so that rounding never decides a move.
 _TIE = 1e-9

@@ -7,10 +7,10 @@ utilisation above the first knee, held to the slopes of the overload cost.
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
 from steadywan._model.arrays import Bools, Floats, Ints
+from steadywan._model.jit import njit
 
 # Reordered sums let the loops over scenarios use vector instructions. Nothing here allocates, and counting
 # references to the arrays would cost more than the arithmetic.

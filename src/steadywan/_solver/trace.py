@@ -46,7 +46,9 @@ class Trace:
         unserved = ~np.array([topology.served for topology in topologies]).T
         needy = np.flatnonzero(unserved.any(axis=1))
         tunnels = real.extended(needy.tolist(), [[]] * len(needy)) if len(needy) else real
-        live = np.array([tunnels.carry(each.live * 1.0, each.tunnels) > 0 for each in topologies]).T
+        live = np.array(
+            [tunnels.carry(each.live.astype(np.float64), each.tunnels) > 0 for each in topologies]
+        ).T
         live[tunnels.key >= len(real)] = unserved[needy]
         free = np.ones((real.flow_count, len(stretch)), np.bool_)
         if static:

@@ -33,7 +33,7 @@ def solve_bandwidth(trace: Trace, gap: float, *, bounded: bool) -> Answer:
         return _exactly(trace, seed, None)
 
     rows = Restriction.around(trace, seed)
-    choices = trace.tunnels.flow_sum(_useful(trace, rows) * 1.0)
+    choices = trace.tunnels.flow_sum(_useful(trace, rows).astype(np.float64))
     size = (np.where(choices > 1, choices, 0) * (1 + trace.free[:, 1:].sum(axis=1))).sum()
     with suppress(NotSolvedError):
         if size <= _LARGEST:

@@ -7,9 +7,9 @@ as Dial's Algorithm B does in traffic assignment. A link's price in a slot is it
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba import njit
 
 from steadywan._model.arrays import Bools, Floats, Ints
+from steadywan._model.jit import njit
 
 kernel = njit(cache=True, nogil=True, error_model="numpy", _nrt=False, no_cfunc_wrapper=True)
 # Only kernels call these. Ways in from Python would take longer to compile than the loops.

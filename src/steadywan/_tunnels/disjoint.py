@@ -5,9 +5,9 @@ its paths are loop-free, and no two use one link in opposite directions.
 """
 
 import numpy as np
-from numba import njit
 
 from steadywan._model.arrays import Ints
+from steadywan._model.jit import njit
 from steadywan._tunnels.graph import FAR, Arcs, Found, Graph, Scratch
 from steadywan._tunnels.search import record, search
 

@@ -1,10 +1,10 @@
 """Räcke's routing as tunnels: a flow's path in each tree with its loops cut, and of those the k heaviest."""
 
 import numpy as np
-from numba import njit
 
 from steadywan._base.errors import InputError
 from steadywan._model.arrays import Floats, Ints
+from steadywan._model.jit import njit
 from steadywan._tunnels.graph import Found, Graph
 from steadywan._tunnels.shortest import Shortest
 from steadywan._tunnels.trees import Forest, grow_forest, route

@@ -1,8 +1,7 @@
 """One shortest-path search for every kind of tunnel. Lengths are integers, so ties are exact."""
 
-from numba import njit
-
 from steadywan._model.arrays import Ints
+from steadywan._model.jit import njit
 from steadywan._tunnels.graph import FAR, Arcs, Found, Scratch
 
 BARRED = -1

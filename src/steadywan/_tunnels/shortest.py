@@ -5,9 +5,9 @@ a heap under a lower bound, so most of these detours are never searched for.
 """
 
 import numpy as np
-from numba import njit
 
 from steadywan._model.arrays import Ints
+from steadywan._model.jit import njit
 from steadywan._tunnels.graph import FAR, Arcs, Found, Graph, Scratch
 from steadywan._tunnels.search import BARRED, pop, push, record, search
 

@@ -8,10 +8,10 @@ weighs the inverse of its worst relative load, and links grow longer exponential
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
 from steadywan._base.progress import track
 from steadywan._model.arrays import Floats, Ints, starts
+from steadywan._model.jit import njit
 from steadywan._tunnels.graph import FAR, LENGTH_BUDGET, Arcs, Graph, Scratch
 from steadywan._tunnels.search import search
 

@@ -1,9 +1,9 @@
 """Giving out the buckets that are left when every share has been rounded down."""
 
 import numpy as np
-from numba import njit
 
 from steadywan._model.arrays import Floats, Ints
+from steadywan._model.jit import njit
 
 _PASSES = 8
 # A thousandth of a bucket of overload outweighs any preference.

@@ -5,9 +5,9 @@ links that it joins from stage s on, and those that it leaves up to stage s.
 """
 
 import numpy as np
-from numba import njit
 
 from steadywan._model.arrays import Floats, Ints
+from steadywan._model.jit import njit
 
 
 @njit(cache=True, nogil=True)
