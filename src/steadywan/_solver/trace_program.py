@@ -82,7 +82,7 @@ class TraceProgram:
         trace, count = self._trace, len(self._split)
         plan = np.zeros((len(trace.tunnels), trace.slots))
         plan[self._used] = self._fixed
-        prices = trace.overload_weight * self._restriction.over
+        prices = np.where(self._restriction.over, trace.overload_weight, 0.0)
         crossings, demand = trace.incidence[:, self._used], trace.demand[self._flow]
         routing, update = trace.prices(self._used)
         routing += (crossings.T @ prices) * demand
