@@ -121,9 +121,11 @@ class Explanation:
             f"utilisation at worst {percent(stage.worst_utilization)}."
             for number, stage in enumerate(plan.stages, 1)
         ]
-        if plan.congestion_free:
-            return [*lines, "Congestion-free, in whatever order the switches take a stage."]
-        return [*lines, overload_warning(plan)]
+        if not plan.congestion_free:
+            return [*lines, overload_warning(plan)]
+        overloaded = any(round(stage.worst_utilization, 3) > 1 for stage in plan.stages)
+        verdict = "No overload beyond that before or after the change" if overloaded else "Congestion-free"
+        return [*lines, f"{verdict}, in whatever order the switches take a stage."]
 
     def _troubles(self) -> list[str]:
         network, lines = self._tunnels.network, []
