@@ -53,7 +53,9 @@ def updates_under_traffic(count, sabotage=""):
             rig.send(*((_BUSY, _IDLE) if busy else (_IDLE, _BUSY)), _LITTLE)
             control.wait_for(lambda busy=busy: (rig.long_share() > 0) == busy)
             updates = int(control.metrics()["updates_total"])
-        control.wait_for(rig.finished)
+        # The next decision waits until the old tunnels are gone, and so a state is seldom seen finished.
+        decisions = control.metrics()["decisions_total"]
+        control.wait_for(lambda: control.metrics()["decisions_total"] > decisions)
         lost = rig.lost()
         return {"updates": updates, "sent": rig.packets.sent, "lost": lost, "overruns": rig.fabric.overruns()}
 
@@ -78,7 +80,7 @@ def splits(connections):
 
 def demand(seconds):
     """Mbit/s sent and measured for each flow in one interval, during which the splits change."""
-    with Rig() as rig:
+    with Rig(timed=True) as rig:
         rig.send(3 * FULL, FULL / 2, 2 * FULL)
         control, counts = rig.control(interval=seconds), []
         for plans in (1, 2):
@@ -94,7 +96,7 @@ def demand(seconds):
 def failover(times):
     """Seconds from cutting a link in mid-path until no more packets are lost."""
     outages = []
-    with Rig(algorithm="steady") as rig:
+    with Rig(algorithm="steady", timed=True) as rig:
         control = rig.control("--hold-down", 0.1)
         for _ in range(times):
             control.wait_for(lambda: rig.long_share() == 0 and rig.finished())

@@ -34,6 +34,9 @@ DRAIN = 0.3
 
 _CABLES = ((A, B), (B, D), (A, C), (C, E), (E, D), (D, F))
 _PATIENCE_SECONDS = 180  # covers a first compilation on a busy machine
+# However busy the machine, a controller that says it has started has then tried every switch.
+_PATIENT = "from steadywan._live import controller\ncontroller._SECONDS_FOR_FIRST_CONTACT = 60"
+_UNREHEARSED = "controller.Planner.warm_up = controller.Planner.overview"
 
 
 def ring():
@@ -119,36 +122,46 @@ class Control:
 
 
 class Rig(ExitStack):
-    """The ring, a state whose history is one slot of `rates` in packets a second, and hosts ready to send."""
+    """The ring, a state whose history is one slot of `rates` in packets a second, and hosts ready to send.
 
-    def __init__(self, rates=(50, 50, 20), addresses=None, algorithm="sol"):
+    Unless their first decision is `timed`, controllers skip their rehearsal, to start sooner.
+    """
+
+    def __init__(self, rates=(50, 50, 20), addresses=None, algorithm="sol", timed=False):
         super().__init__()
+        self._prelude = f"{_PATIENT}\n{'' if timed else _UNREHEARSED}\n"
         self._rates, self._addresses, self._algorithm = rates, addresses or {}, algorithm
 
     def __enter__(self):
         with ExitStack() as made:
-            self.fabric = made.enter_context(Fabric(network := ring()))
+            self.fabric = made.enter_context(Fabric(ring()))
             self.ovs, self.state = self.fabric.ovs, self.fabric.ovs.folder / "state.db"
             inventory = self.fabric.inventory()
             for name, address in self._addresses.items():
                 inventory.switches[name] = replace(inventory.switches[name], address=address)
-            source, target = np.array(FLOWS).T.copy()
-            demand = np.array([self._rates]) * MBPS_A_PACKET
-            history = Traffic(nodes=network.nodes, source=source, target=target, demand=demand)
-            create_state(
-                self.state,
-                network,
-                history=history,
-                inventory=inventory,
-                algorithm=self._algorithm,
-                forecast="last",
-            )
+            self.inventory = inventory
+            self.create(self.state, dict(zip(FLOWS, self._rates, strict=True)))
             self.packets = made.enter_context(Packets(self.fabric, seconds=600))
             self.push(made.pop_all())
         return self
 
-    def start(self, *flags, interval=3600, sabotage=""):
-        control = Control(self.state, ["--interval", interval, "--drain", DRAIN, *flags], sabotage)
+    def create(self, state, rates):
+        network = self.fabric.network
+        source, target = np.array(list(rates)).T.copy()
+        demand = np.array([list(rates.values())]) * MBPS_A_PACKET
+        history = Traffic(nodes=network.nodes, source=source, target=target, demand=demand)
+        create_state(
+            state,
+            network,
+            history=history,
+            inventory=self.inventory,
+            algorithm=self._algorithm,
+            forecast="last",
+        )
+
+    def start(self, *flags, interval=3600, sabotage="", state=None):
+        flags = ["--interval", interval, "--drain", DRAIN, *flags]
+        control = Control(state or self.state, flags, self._prelude + sabotage)
         self.callback(control.close)
         return control
 

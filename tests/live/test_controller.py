@@ -3,6 +3,7 @@
 import asyncio
 import re
 import threading
+import time
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
@@ -24,8 +25,12 @@ from benchmarks.live_rig import (
     is_running,
     wait_for,
 )
+from steadywan._base.errors import InputError
 from steadywan._live.fabric import bridge
 from steadywan._live.ovs import run
+from steadywan._state.state import open_state
+from steadywan._switches.ofctl import bundle_text
+from steadywan._switches.rules import difference
 
 pytestmark = pytest.mark.usefixtures("lab_machine")
 
@@ -71,7 +76,29 @@ def test_failure_flapping_and_a_restarted_switch():
         assert (ways(rig), ways(rig, (F, D))) == ({SHORT}, {(F, D)})
 
 
-def test_a_restart_rewrites_only_what_is_wrong_and_observing_writes_nothing(cli):
+def test_an_observer_writes_nothing_and_says_what_it_cannot_measure():
+    with Rig() as rig:
+        # Another state for the same switches, which numbers the flows otherwise.
+        rig.create(other := rig.state.with_name("other.db"), {(F, A): 1, (B, C): 1})
+        stored = other.read_bytes()
+        observer = rig.control("--observe", interval=0.5, state=other)
+        assert "cannot be measured at 'A', 'B', 'C', 'D', 'E', 'F'" in observer.log()
+        observer.wait_for_log("No flow could be measured")
+        assert not any(map(rig.rules, range(6)))
+
+        with rig.read() as state:
+            for node, rules in enumerate(state.rules().values()):
+                text = bundle_text(difference({}, rules))
+                rig.ovs.ofctl("bundle", rig.ovs.address(bridge(node)), "-", stdin=text)
+        held = list(map(rig.rules, range(6)))
+        rig.send(4 * FULL, 0, 0)
+        observer.wait_for(lambda: re.search(r"\sA>C>E>D\s", observer.out()))
+        observer.close()
+        assert list(map(rig.rules, range(6))) == held
+        assert other.read_bytes() == stored
+
+
+def test_a_restart_rewrites_only_what_is_wrong():
     def ages(node):
         dump = rig.ovs.ofctl("dump-flows", rig.ovs.address(bridge(node)))
         return [float(age) for age in re.findall(r"duration=([\d.]+)s", dump)]
@@ -79,37 +106,42 @@ def test_a_restart_rewrites_only_what_is_wrong_and_observing_writes_nothing(cli)
     with Rig() as rig:
         rig.ovs.ofctl("add-flow", rig.ovs.address(bridge(A)), FOREIGN)
         control = rig.control()
-        assert "in use by another run" in cli("control", rig.state).err
+        with pytest.raises(InputError, match="in use by another run"), open_state(rig.state, wait=0):
+            pass
         control.close()
-        before, rules, state = ages(A), [rig.rules(node) for node in range(6)], rig.state.read_bytes()
+        before, since, rules = ages(A), time.monotonic(), [rig.rules(node) for node in range(6)]
         assert any("cookie=0x77" in line for line in rules[A])
 
         rig.send(4 * FULL, 50, 20)
-        control = rig.control("--observe", interval=0.5)
-        control.wait_for(lambda: "A>C>E>D" in control.out())
-        control.close()
-        assert [rig.rules(node) for node in range(6)] == rules
-        assert rig.state.read_bytes() == state
-
         rig.ovs.ofctl("mod-flows", rig.ovs.address(bridge(C)), "table=1,actions=drop")
         rig.ovs.ofctl("add-flow", rig.ovs.address(bridge(E)), "cookie=0x5357000200000063,mpls,actions=drop")
         control = rig.control()
         control.wait_for(lambda: [rig.rules(node) for node in range(6)] == rules)
         assert re.findall(r"Switch '(.)' was given (\d+)", control.log()) == [("C", "1")]
-        assert min(ages(A)) > min(before) + 0.5
+        passed = time.monotonic() - since
+        assert min(ages(A)) > min(before) + passed - 0.1
         assert rig.lost() == 0
 
 
 def test_a_refused_bundle_stops_the_rollout_and_it_resumes_once_it_can():
+    towards_e = f"nw_dst=10.0.{E}.0/24"
     with Rig() as rig:
         rig.ovs.ofctl("add-flow", rig.ovs.address(bridge(E)), FOREIGN)
         limit = ["--", "--id=@t", "create", "Flow_Table", "flow_limit=1", "overflow_policy=refuse"]
-        rig.ovs.vsctl(*limit, "--", "set", "bridge", bridge(E), "flow_tables:0=@t")
+        limit += ["--", "set", "bridge", bridge(E), "flow_tables:0=@t"]
+        rig.ovs.vsctl(*limit)
         control = rig.control(interval=1)
-        rig.send(4 * FULL, 50, 20)
-        control.wait_for_log("it does without 'E'")
         assert re.search("Switch 'E' refused .*TABLE_FULL", control.log())
-        assert control.metrics()["rollout_errors_total"] >= 1
+        assert not any(towards_e in rule for rule in rig.rules(A))
+        rig.ovs.vsctl("clear", "bridge", bridge(E), "flow_tables")
+        control.wait_for_log("Switch 'E' was given")
+        assert any(towards_e in rule for rule in rig.rules(A))
+
+        rig.ovs.vsctl(*limit)
+        rig.send(4 * FULL, 50, 20)
+        control.wait_for_log("stopped at its new tunnels")
+        control.wait_for_log("it does without 'E'")
+        assert control.metrics()["rollout_errors_total"] >= 2
         assert (rig.long_share(), ways(rig)) == (0, {SHORT})
 
         rig.ovs.vsctl("clear", "bridge", bridge(E), "flow_tables")
@@ -118,10 +150,12 @@ def test_a_refused_bundle_stops_the_rollout_and_it_resumes_once_it_can():
 
 
 def test_demand_is_measured_and_a_lost_counter_is_not_zero():
+    plans = {}
+
     def measured(flow):
-        with rig.read() as state:
-            plans = [state.past_plan(number) for number in state.plan_numbers()[1:]]
-        return [plan.demand[flow] for plan in plans if plan.kind == "step"]
+        with rig.read() as state:  # which forgets its oldest plans
+            plans.update({n: state.past_plan(n) for n in state.plan_numbers()[-50:] if n not in plans})
+        return [plan.demand[flow] for plan in plans.values() if plan.kind == "step"]
 
     with Rig() as rig:
         control = rig.control(interval=1)
@@ -191,7 +225,10 @@ def test_a_switch_that_sends_garbage_or_goes_silent_harms_no_other():
         rig.fabric.set_link(B, D, up=False)
         control.wait_for(lambda: rig.long_share() == 1)
         wait_for_ways(rig, control, LONG)
-        control.wait_for_log("Switch 'F' is lost: it gave no answer")
+        # If it was still being read when the link failed, it is dropped before the timeout.
+        control.wait_for(
+            lambda: re.search("'F' is lost: it (gave no answer|was slow to answer)", control.log())
+        )
         assert ways(rig, (F, D)) == {(F, D)}
         control.wait_for(lambda: not control.metrics()['switch_connected{switch="F"}'])
 

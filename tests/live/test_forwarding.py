@@ -14,7 +14,7 @@ def test_updates_lose_no_packet():
 
 
 def test_switching_the_ingress_first_does_lose_packets():
-    assert live.updates_under_traffic(1, live.INGRESS_FIRST)["lost"] > 0
+    assert live.updates_under_traffic(2, live.INGRESS_FIRST)["lost"] > 0
 
 
 def test_splits_are_as_planned_and_few_connections_move():

@@ -27,6 +27,7 @@ def test_the_built_in_network_with_a_failure(cli):
     assert 0 <= result["lost"] < result["sent"] / 4
     assert result["outage_seconds"] is not None
     assert sum(split["measured"] for split in result["splits"]) >= 0.99
+    assert ["London", "Paris"] not in [split["path"] for split in result["splits"]]
     assert "busiest: " in run.err
 
 

@@ -22,6 +22,11 @@ from steadywan._model.arrays import Floats
 log = logging.getLogger("steadywan")
 
 _SECONDS_FOR_FIRST_CONTACT = 1.0
+_CANNOT_OBSERVE = (
+    "Demand cannot be measured at %s: it is counted by steadywan's ingress rules, which are missing there, "
+    "and --observe installs none, since they would take over the forwarding. To see plans before that, "
+    "give a matrix from your own monitoring to: steadywan step STATE MATRIX --dry-run"
+)
 
 
 class Controller:
@@ -30,6 +35,7 @@ class Controller:
     ) -> None:
         self.metrics = metrics
         self.started = asyncio.Event()
+        self.rerouted = asyncio.Event()  # a plan that avoids the links that are down is in force
         self.recording = asyncio.Lock()  # held from sending a phase until the state knows of it
         self.interval = options.interval or overview.slot_seconds or DEFAULT_INTERVAL
         self._planner, self._overview, self._options = planner, overview, options
@@ -43,6 +49,7 @@ class Controller:
         self._replan = not overview.finished
         self._awaited: frozenset[str] = frozenset()  # the switches that the latest plan had to do without
         self._measured: Floats | None = None
+        self._uncounted: list[str] = []  # the switches that an observer has found without our rules
         self._at_port: dict[tuple[str, int], list[int]] = {}
         network = overview.network
         for (source, target), link in network.link_index.items():
@@ -65,7 +72,7 @@ class Controller:
             await self._repair()
             await self._planner.call(Planner.warm_up)
             await self._repair()
-            await asyncio.gather(*(each.measure() for each in sessions if each.connected))
+            await self._measure()
             tasks.create_task(self._keep_measuring())
             verb = "Observing" if self._options.observe else "Controlling"
             log.info("%s %d switches, every %g s.", verb, len(sessions), self.interval)
@@ -113,6 +120,8 @@ class Controller:
             )
         else:
             await self._finish()
+        if down and not self._replan:
+            self.rerouted.set()
 
     async def _roll_out(self, update: Update, relied_on: dict[Session, int]) -> None:
         fleet, counted = self._fleet, False
@@ -169,22 +178,28 @@ class Controller:
         while True:
             due = max(due + self.interval, monotonic() + self.interval / 2)
             await asyncio.sleep(due - monotonic())
-            measured = np.full(self._overview.flow_count, np.nan)
-            for rates in await asyncio.gather(*(each.measure() for each in sessions if each.connected)):
-                for flow, rate in rates.items():
-                    if flow < len(measured):
-                        measured[flow] = rate
+            measured = await self._measure()
             missing = int(np.isnan(measured).sum())
             self.metrics.set("unmeasured_flows", missing)
             if missing == len(measured):
-                log.warning(
-                    "No flow could be measured, so nothing is decided. Only our own rules count traffic."
-                )
+                log.warning("No flow could be measured, so nothing is decided.")
             else:
                 self._measured = measured
             for each in sessions:
                 each.refused = False
             self._wake.set()
+
+    async def _measure(self) -> Floats:
+        """Each flow's Mbit/s since this was last called, or NaN."""
+        sessions, counters = self._fleet.sessions.values(), self._overview.counters
+        measured = np.full(self._overview.flow_count, np.nan)
+        for rates in await asyncio.gather(*(s.measure(counters[s.name]) for s in sessions if s.connected)):
+            measured[list(rates)] = list(rates.values())
+        uncounted = [each.name for each in sessions if each.lacks_counters and self._options.observe]
+        if uncounted and uncounted != self._uncounted:
+            log.warning(_CANNOT_OBSERVE, ", ".join(map(repr, uncounted)))
+        self._uncounted = uncounted
+        return measured
 
     async def _sleep(self, seconds: float) -> None:
         seconds = min(seconds, self._links.seconds_to_release())

@@ -6,7 +6,7 @@ import sys
 import time
 from collections import Counter
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from math import ceil
 from pathlib import Path
@@ -27,6 +27,7 @@ from steadywan._state.state import open_state
 
 _FLOWS_PROBED, _CONNECTIONS_PROBED = 3, 4_000
 _DRAIN_SECONDS = 0.5
+_SECONDS_TO_REROUTE = 30
 _MBPS_A_PACKET = FRAME_BYTES * 8e-6
 
 
@@ -39,6 +40,7 @@ def run_lab(network_source: Any, traffic_source: Any, options: LabOptions, **set
     worth = float(traffic.demand.sum(axis=1).max()) / options.rate
     _say(f"Building {len(network.nodes)} switches. A packet a second stands for {worth:.3g} Mbit/s.")
     with _interrupted_by_signals(), Fabric(network) as fabric:
+        _say("Starting the controller. The first time, its solver is compiled.")
         state, scale = fabric.ovs.folder / "lab.db", worth / _MBPS_A_PACKET
         create_state(
             state,
@@ -110,6 +112,9 @@ async def _play(
         packets.set_rates({})
         if failure:
             await failure
+            # Else a short run could stop the controller first, and probe the tunnels that are broken.
+            with suppress(TimeoutError):
+                await asyncio.wait_for(controller.rerouted.wait(), _SECONDS_TO_REROUTE)
     return int(controller.metrics["updates_total"]), failed_at
 
 

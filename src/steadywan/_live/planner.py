@@ -9,7 +9,7 @@ from time import perf_counter
 import numpy as np
 
 from steadywan._live.detour import entering, visiting, without_changing
-from steadywan._live.entries import Entry, entry_of
+from steadywan._live.entries import Entry, FlowEntry, Key, entry_of
 from steadywan._live.rehearsal import rehearse
 from steadywan._model.arrays import Floats
 from steadywan._model.network import Network, utilization
@@ -21,7 +21,8 @@ from steadywan._state.phases import installed_rules, phases
 from steadywan._state.plan import Installed, Plan
 from steadywan._state.state import open_state
 from steadywan._switches.inventory import Inventory
-from steadywan._switches.rules import steers
+from steadywan._switches.pipeline import ingress_rules
+from steadywan._switches.rules import counted_flow, steers
 
 Entries = dict[str, list[Entry]]  # by switch
 
@@ -34,6 +35,7 @@ class Overview:
     slot_seconds: float | None
     down: frozenset[int]
     finished: bool
+    counters: dict[str, dict[Key, int]]  # by switch: the flow that each ingress rule counts
 
 
 @dataclass(frozen=True)
@@ -68,7 +70,19 @@ class Planner:
         state = self._state
         down = frozenset(np.flatnonzero(state.capacity < self._capacity).tolist())
         flows = state.tunnels.flow_count
-        return Overview(state.network, state.inventory, flows, state.setup.slot_seconds, down, state.finished)
+        no_buckets = np.zeros((flows, 0), np.int64)
+        counters = {
+            name: {
+                entry.key: flow
+                for entry in map(entry_of, rules.values())
+                if isinstance(entry, FlowEntry) and (flow := counted_flow(entry.cookie)) is not None
+            }
+            for name, rules in ingress_rules(
+                state.inventory, state.tunnels, np.arange(flows), no_buckets
+            ).items()
+        }
+        seconds = state.setup.slot_seconds
+        return Overview(state.network, state.inventory, flows, seconds, down, state.finished, counters)
 
     def warm_up(self) -> None:
         rehearse(self._state, self._capacity)

@@ -4,16 +4,16 @@ import asyncio
 import logging
 import random
 import ssl
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from time import monotonic
 
 from steadywan._live import entries
 from steadywan._live.connection import Connection, RefusedError, SwitchError, reason_of
 from steadywan._live.dial import dial
-from steadywan._live.entries import Entry, FlowEntry, GroupEntry, Key
+from steadywan._live.entries import Count, Entry, FlowEntry, GroupEntry, Key
 from steadywan._live.meter import Reading, rates
 from steadywan._switches.inventory import Switch
-from steadywan._switches.rules import COOKIE, COOKIE_MASK, counted_flow
+from steadywan._switches.rules import COOKIE, COOKIE_MASK
 
 log = logging.getLogger("steadywan")
 
@@ -30,6 +30,7 @@ class Session:
         self.reads = 0  # how often the mirror has been filled afresh
         self.has_tunnels = False  # when last seen
         self.refused = False  # it is asked for nothing more until this is cleared
+        self.lacks_counters = False  # when last measured
         self._changed = changed
         self._connection: Connection | None = None
         self._mirrored: Connection | None = None
@@ -116,24 +117,33 @@ class Session:
                     del self.held[entry.key]
         return len(ordered)
 
-    async def measure(self) -> dict[int, float]:
-        """The Mbit/s of the flows that enter here, since this was last called."""
+    async def measure(self, counters: Mapping[Key, int]) -> dict[int, float]:
+        """The Mbit/s of the flows that enter here since this was last called, given each ingress rule's flow.
+
+        The number in a rule's cookie is not used: an observer's state may number the flows otherwise.
+        """
         try:
             async with self._turn:
                 connection, asked = self._open(), monotonic()
                 parts = await connection.request(entries.flows_request(ours_only=True))
                 answered = monotonic()
                 with connection.parsing():
-                    found = {entry.key: (entry, count) for entry, count in entries.read_flows(parts)}
+                    found = {entry.key: count for entry, count in entries.read_flows(parts)}
         except SwitchError:
             return {}
         if self.in_step and found.keys() != {key for key in self.held if not isinstance(key, int)}:
             log.warning("Switch %r: something else has added or removed rules of ours.", self.name)
             self.in_step = False
             self._changed()
-        flows = {key: (counted_flow(entry.cookie), count) for key, (entry, count) in found.items()}
-        counts = {key: (flow, count) for key, (flow, count) in flows.items() if flow is not None}
-        earlier, self._reading = self._reading, Reading(dict(counts.items()), asked, answered)
+        self.lacks_counters = not counters.keys() <= found.keys()
+        earlier, self._reading = (
+            self._reading,
+            Reading(
+                {key: (flow, found.get(key, Count(None, None))) for key, flow in counters.items()},
+                asked,
+                answered,
+            ),
+        )
         return rates(earlier, self._reading) if earlier else {}
 
     def _open(self, *, mirrored: bool = False) -> Connection:

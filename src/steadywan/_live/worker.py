@@ -50,7 +50,9 @@ class Worker(Generic[T]):
             while isinstance(answer := self._pipe.recv(), logging.LogRecord):
                 logging.getLogger("steadywan").handle(answer)
         except (EOFError, OSError):
-            raise ChildProcessError("The process that solves has ended; was it out of memory?") from None
+            raise ChildProcessError(
+                "The process that solves has ended, perhaps for want of memory."
+            ) from None
         failed, result = answer
         if failed:
             raise result

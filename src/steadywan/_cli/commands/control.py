@@ -24,7 +24,10 @@ def control(
         float, _seconds("How long a link must stay up to be used again; more if it flaps.")
     ] = ControlOptions.hold_down,
     timeout: Annotated[float, _seconds("Silence after which a switch is lost.")] = ControlOptions.timeout,
-    observe: Annotated[bool, typer.Option("--observe", help="Print plans, but change nothing.")] = False,
+    observe: Annotated[
+        bool,
+        typer.Option("--observe", help="Print plans, but change nothing. Measures only where our rules are."),
+    ] = False,
     metrics: Annotated[
         str | None,
         typer.Option(metavar="[HOST:]PORT", help="Serve Prometheus metrics, on loopback by default."),
