@@ -37,4 +37,4 @@ def add_pause(seconds: float) -> None:
 
 def work_clock() -> float:
     """Seconds on a clock that stands still while kernels are compiled or loaded."""
-    return perf_counter() - sum(_pauses)
+    return perf_counter() - sum(_pauses, 0.0)
