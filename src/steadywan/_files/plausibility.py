@@ -24,7 +24,7 @@ def capacity_warning(name: str, capacity: Floats) -> str | None:
 
 def unit_warning(network: Network, traffic: Traffic) -> str | None:
     """A sentence if load and capacity are so far apart that a unit is probably wrong."""
-    totals = np.nansum(traffic.demand, axis=1)
+    totals = traffic.demand.sum(axis=1, where=traffic.demand > 0)  # nansum would copy the trace
     capacity = network.capacity.sum()
     if not totals.any() or capacity == 0:
         return None

@@ -13,8 +13,8 @@ from steadywan._solver.slot_program import SlotAnswer, SlotProgram
 
 T = TypeVar("T")
 
-# In links of tunnels: where a second thread begins to pay, and where the order of memory begins to matter.
-_THREADED, _LARGE = 300_000, 2_000_000
+# Past this many links of tunnels, a second thread pays and the order of memory matters.
+_LARGE = 2_000_000
 # A link's price climbs from 0 to the first slope over this share of its capacity.
 _WIDTH = 0.05
 # A flow is swept if a change of this share in its link prices would move it.
@@ -129,7 +129,7 @@ class _Search:
         )
 
     def _in_halves(self, work: Callable[[int, int], T], count: int) -> list[T]:
-        if len(self.flows.links) <= _THREADED:
+        if not self._large:
             return [work(0, count)]
         with ThreadPoolExecutor(1) as pool:
             other = pool.submit(work, count // 2, count)
