@@ -4,6 +4,7 @@ import statistics
 import sys
 
 import numpy as np
+from cvxpy import SolverError
 from scipy.optimize import linprog
 
 from benchmarks import paper_programs as programs
@@ -19,7 +20,7 @@ from steadywan._study.prepare import prepare
 
 
 def peer_seconds(name, slot, settings):
-    """The solver's time alone: stating the program is not counted against it."""
+    """The solver's time alone: stating the program is not counted against it. None if it fails."""
     weight = capacity_weight(settings, slot.tunnels.network)
     holding, increase = programs.prices(slot.topology, slot.costs, slot.forecast(settings.window + 1), weight)
     # Prices near 1 suit the solvers' tolerances.
@@ -30,7 +31,10 @@ def peer_seconds(name, slot, settings):
     program, _ = programs.regularised_program(
         slot.topology, slot.installed, holding[0], increase[0], settings.epsilon
     )
-    program.solve(solver="CLARABEL")
+    try:
+        program.solve(solver="CLARABEL")
+    except SolverError:
+        return None
     return program.solver_stats.solve_time
 
 
@@ -51,7 +55,8 @@ def measure(name, problem, settings, peer_every):
                 theirs.append(peer_seconds(name, slot, settings))
             shares = decided[0]
         outlook.observe(demand)
-    return statistics.median(ours), statistics.median(theirs)
+    solved = list(filter(None, theirs))
+    return statistics.median(ours), statistics.median(solved), f"{len(solved)} of {len(theirs)}"
 
 
 def main(quick):
@@ -59,9 +64,11 @@ def main(quick):
     prepared = prepare(case.pop("network"), case.pop("traffic"), Settings.of(case))
     rows = []
     for name, peer in (("ra", "Clarabel"), ("rhc", "HiGHS"), ("afhc", "HiGHS")):
-        ours, theirs = measure(name, prepared.problem, prepared.settings, peer_every=16)
-        rows.append([name, f"{1e3 * ours:.3f}", peer, f"{1e3 * theirs:.1f}", f"{theirs / ours:.0f}"])
-    print_table(["scheme", "median ms a slot", "general solver", "its ms", "times faster"], rows)
+        ours, theirs, solved = measure(name, prepared.problem, prepared.settings, peer_every=16)
+        rows.append([name, f"{1e3 * ours:.3f}", peer, solved, f"{1e3 * theirs:.1f}", f"{theirs / ours:.0f}"])
+    print_table(
+        ["scheme", "median ms a slot", "general solver", "slots solved", "its ms", "times faster"], rows
+    )
 
 
 if __name__ == "__main__":
