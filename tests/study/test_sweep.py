@@ -233,3 +233,10 @@ def test_a_scheduler_that_does_not_answer(cli, grid, monkeypatch):
         run = cli("sweep", grid(), "--scheduler", f"tcp://127.0.0.1:{deaf.getsockname()[1]}")
     assert run.code == 2
     assert "No Dask scheduler answers" in run.err
+
+
+def test_a_file_in_another_encoding_is_told_how_to_be_saved(cli, tmp_path):
+    (tmp_path / "grid.toml").write_text('network = "links.csv"', encoding="utf-16")
+    run = cli("sweep", tmp_path / "grid.toml")
+    assert run.code == 2
+    assert "Save it as UTF-8" in run.err

@@ -29,6 +29,7 @@ def test_any_names_survive_the_file_and_get_safe_distinct_file_names(names):
     ("old", "new", "complaint"),
     [
         ("format = 1", "format = 2", "has inventory format 2"),
+        ("format = 1", 'format = "1"', "without quotes"),
         ("format = 1", "", "format is missing"),
         ("format = 1", "format = ", "is not TOML"),
         ("table = 0", "table = 254", "table must be a whole number from 0 to 252"),

@@ -57,7 +57,9 @@ class Cell:
 def read_sweep(path: Path) -> list[Cell]:
     try:
         grid = tomllib.loads(path.read_text(encoding="utf-8-sig"))
-    except (tomllib.TOMLDecodeError, UnicodeDecodeError) as error:
+    except UnicodeDecodeError:
+        raise InputError(f"{path} is not UTF-8 text, which TOML must be. Save it as UTF-8.") from None
+    except tomllib.TOMLDecodeError as error:
         raise InputError(
             f"{path} is not valid TOML: {error}. Correct it; docs/sweeps.md has an example."
         ) from None

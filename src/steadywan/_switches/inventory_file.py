@@ -43,7 +43,10 @@ def parse_inventory(text: str, origin: str) -> Inventory:
         document = tomllib.loads(text)
     except (ValueError, RecursionError) as error:
         raise InputError(f"{origin} is not TOML: {error}. init --template writes an example.") from None
-    if document.get("format", FORMAT) != FORMAT:
+    if (
+        _typed(document.get("format", FORMAT), int, origin, "format must be a number, without quotes")
+        != FORMAT
+    ):
         raise InputError(
             f"{origin} has inventory format {document['format']!r}, and this steadywan reads format "
             f"{FORMAT}. Upgrade steadywan."
