@@ -4,6 +4,10 @@ import re
 from collections import Counter
 from typing import SupportsInt
 
+from steadywan._model.traffic import Traffic
+
+RENUMBERED = "slots count from 0 here, so its slot {first} is slot 0."
+
 
 class Notes:
     def __init__(self) -> None:
@@ -22,6 +26,11 @@ class Notes:
             f"{name}: " + text.format(n=f"{count:,}", s="s" * (count != 1), first=self._examples[text])
             for text, count in self._counts.items()
         )
+
+
+def notes_keeping_slots(traffic: Traffic) -> list[str]:
+    """A trace's notes for a reader that keeps the file's own slot numbers."""
+    return [note for note in traffic.notes if RENUMBERED.format(first=traffic.first_slot) not in note]
 
 
 def one_line(message: str) -> str:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from steadywan._base.errors import InputError
+from steadywan._files.notes import notes_keeping_slots
 from steadywan._model.arrays import Floats, Ints
 from steadywan._model.network import Network
 from steadywan._model.traffic import Traffic
@@ -41,7 +42,7 @@ class Given(_Known):
         super().__init__()
         self._first = _first_slot(given, trace, scored)
         self._demand, self._scale = given.demand, scale
-        self.notes = [note for note in given.notes if f"its slot {given.first_slot} is slot 0" not in note]
+        self.notes = notes_keeping_slots(given)
         self._column = _columns(given, trace, network, self.notes)
 
     def predict(self, slots: int) -> Floats:

@@ -9,6 +9,9 @@ from steadywan._base.errors import InputError
 from steadywan._model.arrays import Floats, Ints
 from steadywan._model.names import join_names
 
+# A link that a solver filled to the brim is not overloaded: only a utilisation above this is.
+FULL = 1 + 1e-6
+
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
 class Network:

@@ -5,14 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from steadywan._model.arrays import Floats
-from steadywan._model.network import utilization
+from steadywan._model.network import FULL, utilization
 from steadywan._model.problem import Problem
 from steadywan._model.schedule import Schedule
 
+PARTS = ("routing", "update", "overload")
 PER_SLOT = (
-    "routing",
-    "update",
-    "overload",
+    *PARTS,
     "peak_utilization",
     "flows_changed",
     "traffic_moved",
@@ -20,8 +19,6 @@ PER_SLOT = (
     "delivered",
     "unserved",
 )
-# A link that a solver filled to the brim is not overloaded.
-_FULL = 1 + 1e-6
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -39,7 +36,7 @@ class Outcome:
 
     @property
     def total(self) -> float:
-        return sum(float(self.per_slot[part].sum()) for part in ("routing", "update", "overload"))
+        return sum(float(self.per_slot[part].sum()) for part in PARTS)
 
     def figures(self) -> dict[str, float]:
         sums = {name: float(values.sum()) for name, values in self.per_slot.items()}
@@ -51,7 +48,7 @@ class Outcome:
             "update": sums["update"],
             "overload": sums["overload"],
             "peak_utilization": float(peaks.max()),
-            "overloaded_slots": int((peaks > _FULL).sum()),
+            "overloaded_slots": int((peaks > FULL).sum()),
             "flows_changed_per_slot": sums["flows_changed"] / len(peaks),
             "delivered_share": min(1.0, sums["delivered"] / sums["demand"]) if sums["demand"] else 1.0,
             "unserved": sums["unserved"],

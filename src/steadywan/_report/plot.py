@@ -5,11 +5,12 @@ from typing import Any
 import numpy as np
 
 from steadywan._replay.results import Results
+from steadywan._replay.scoring import PARTS
 from steadywan._report.answer import find_answer
 from steadywan._report.extras import import_extra
 from steadywan._report.numbers import percent
 from steadywan._report.summary import summarise
-from steadywan._report.timeline import PARTS, cost_unit, series, topics
+from steadywan._report.timeline import cost_unit, series, topics
 
 _PART_COLOURS = ("#7fb6dd", "#e9a820", "#7a0c43")
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from steadywan._model.arrays import Floats, Ints
-from steadywan._model.network import utilization
+from steadywan._model.network import FULL, utilization
 from steadywan._model.problem import Problem
 from steadywan._replay.results import Results
 from steadywan._replay.scoring import Outcome
@@ -92,6 +92,6 @@ def _readings(problem: Problem, outcome: Outcome, frames: Ints) -> bytes:
             load = tunnels.link_load(problem.traffic.demand[slot][tunnels.flow] * by_key[tunnels.key])
             usage = utilization(load, capacity)
             # Rounding must not hide an overload that the tables count.
-            reading = np.clip(np.rint(1000 * usage), np.where(usage > 1 + 1e-6, 1001, 0), _DOWN - 1)
+            reading = np.clip(np.rint(1000 * usage), np.where(usage > FULL, 1001, 0), _DOWN - 1)
             rows.append(np.where(capacity > 0, reading, _DOWN))
     return np.array(rows).astype("<u2").tobytes()

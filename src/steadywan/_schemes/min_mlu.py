@@ -13,7 +13,6 @@ from steadywan._solver.peak_fast import DEFAULT_GAP, FastPeaks
 from steadywan._solver.slot_program import SlotProgram
 from steadywan._solver.slot_solver import SlotSolver
 
-_TUNNELS_FOR_HIGHS = 5_000
 # Prices of going over the least peak, tried in turn, in mean routing costs of a Mbit/s.
 _OVER_PEAK = (10.0, 100.0, 1000.0)
 # Room above the least peak, so that rounding cannot leave the second program without a solution.
@@ -33,7 +32,7 @@ class MinMlu:
         routing = slot.costs.routing_price(tunnels, demand)
         idle = (demand == 0) & (tunnels.flow_sum(routing) == 0)
         cheapest = topology.cheapest(np.where(idle[tunnels.flow], tunnels.length(slot.costs.metric), routing))
-        solver = SlotSolver(self.settings, _TUNNELS_FOR_HIGHS)
+        solver = SlotSolver(self.settings)
         self.gap = None
         if not demand[topology.served].any():
             return cheapest

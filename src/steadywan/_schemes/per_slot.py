@@ -8,8 +8,6 @@ from steadywan._schemes.scheme import Slot
 from steadywan._solver.slot_program import SlotProgram
 from steadywan._solver.slot_solver import SlotSolver
 
-# HiGHS answers a slot of this size within about a tenth of a second.
-_TUNNELS_FOR_HIGHS = 5_000
 # Of equal tunnels the first wins, or `sol` would be charged for a solver's whims.
 _TIE_BREAK = 1e-6
 
@@ -21,7 +19,7 @@ class Sol:
     counts_updates = False
 
     def __init__(self, settings: Settings) -> None:
-        self.solver = SlotSolver(settings, _TUNNELS_FOR_HIGHS)
+        self.solver = SlotSolver(settings)
         self.gap: float | None = None
 
     def decide(self, slot: Slot) -> Floats:

@@ -9,6 +9,8 @@ from steadywan._model.arrays import Floats
 from steadywan._model.tunnels import Tunnels
 from steadywan._solver.slot_program import SlotAnswer, SlotProgram
 
+# HiGHS answers a slot of this size within about a tenth of a second.
+_TUNNELS_FOR_HIGHS = 5_000
 # On a small network a tight gap takes a millisecond.
 _SMALL_TUNNELS, _SMALL_GAP, _LARGE_GAP = 10_000, 1e-4, 1e-3
 
@@ -16,7 +18,7 @@ _SMALL_TUNNELS, _SMALL_GAP, _LARGE_GAP = 10_000, 1e-4, 1e-3
 class SlotSolver:
     remembered = ("link_prices",)
 
-    def __init__(self, settings: Settings, tunnels_for_highs: int) -> None:
+    def __init__(self, settings: Settings, tunnels_for_highs: int = _TUNNELS_FOR_HIGHS) -> None:
         self._choice = settings.solver
         self._gap = settings.gap
         self._tunnels_for_highs = tunnels_for_highs

@@ -16,7 +16,7 @@ from steadywan._model.traffic import Traffic
 from steadywan._model.tunnels import Tunnels
 from steadywan._state.setup import Setup
 from steadywan._switches.inventory import Inventory
-from steadywan._tunnels.catalogue import KINDS, make_tunnels
+from steadywan._tunnels.catalogue import kind_named, make_tunnels
 
 log = logging.getLogger("steadywan")
 
@@ -25,7 +25,7 @@ Ends = tuple[Ints, Ints]
 
 def lists_tunnels(settings: Settings) -> bool:
     """Whether `--tunnels` names a file rather than a kind."""
-    return settings.tunnels.lower().replace("ä", "ae") not in KINDS
+    return kind_named(settings.tunnels) is None
 
 
 def pairs_of(network: Network, source: Ints, target: Ints) -> Bools:

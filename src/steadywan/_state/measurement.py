@@ -13,6 +13,7 @@ from steadywan._base.errors import InputError
 from steadywan._base.settings import Settings
 from steadywan._files.document import read_document
 from steadywan._files.events_file import read_events
+from steadywan._files.notes import notes_keeping_slots
 from steadywan._files.plausibility import unit_warning
 from steadywan._files.table import find_table, having
 from steadywan._files.traces.timeline import DAY, LONGEST_FILL
@@ -42,10 +43,8 @@ class Measurement:
         traffic = load_traffic(source, network, settings, keep_missing=True)
         if np.isnan(traffic.demand).all():
             raise InputError(f"{traffic.name} has no rates: every cell is empty. Give a measured matrix.")
-        for note in traffic.notes:
-            # A replay counts slots from 0, but a state keeps the file's numbers.
-            if f"its slot {traffic.first_slot} is slot 0" not in note:
-                log.warning(note)
+        for note in notes_keeping_slots(traffic):
+            log.warning(note)
         return cls(traffic)
 
     @classmethod

@@ -9,14 +9,13 @@ from steadywan._base.errors import InputError
 from steadywan._base.option import flag
 from steadywan._base.settings import Settings
 from steadywan._files.network import load_network
-from steadywan._model.network import Network
+from steadywan._model.network import FULL, Network
 from steadywan._model.problem import Problem
 from steadywan._report.summary import input_figures
 from steadywan._study.check_weak_points import disconnected_note, weak_points
 from steadywan._study.prepare import names_a_dataset, prepare
 
 FORMAT = 1
-_FULL = 1 + 1e-6
 _NEED_TRAFFIC = ("scale", "load", "start", "slots", "events", "fail_random", "tunnels", "k")
 
 
@@ -79,7 +78,7 @@ def _fit(problem: Problem) -> dict[str, Any]:
             "least_peak_utilization": float(peaks.peak[index]),
             "links": [name(link) for link in peaks.blame[index].tolist()],
         }
-        for index in np.flatnonzero(peaks.lower_bound > _FULL)
+        for index in np.flatnonzero(peaks.lower_bound > FULL)
     ]
     return {
         "slots_examined": len(peaks.slots),

@@ -7,7 +7,7 @@ from steadywan._model.network import Network
 
 def weak_points(network: Network) -> dict[str, list[str]]:
     """A link that is weak in both directions is named once."""
-    graph = nx.DiGraph(ends for ends, link in network.link_index.items() if network.capacity[link] > 0)
+    graph = _live_graph(network)
     if all(graph.has_edge(target, source) for source, target in graph.edges):
         duplex = nx.Graph(graph)
         links = {hop for ends in nx.bridges(duplex) for hop in (ends, ends[::-1])}
@@ -29,13 +29,17 @@ def weak_points(network: Network) -> dict[str, list[str]]:
 
 
 def disconnected_note(network: Network) -> str | None:
-    graph = nx.DiGraph(ends for ends, link in network.link_index.items() if network.capacity[link] > 0)
+    graph = _live_graph(network)
     graph.add_nodes_from(range(len(network.nodes)))
     parts = sorted(nx.strongly_connected_components(graph), key=lambda part: (len(part), min(part)))
     if len(parts) < 2:
         return None
     first, last = (network.nodes[min(part)] for part in (parts[0], parts[-1]))
     return f"The network falls into {len(parts):,} parts: there is no round trip between {first} and {last}."
+
+
+def _live_graph(network: Network) -> nx.DiGraph:
+    return nx.DiGraph(ends for ends, link in network.link_index.items() if network.capacity[link] > 0)
 
 
 def _can_be_bypassed(graph: nx.DiGraph, node: int) -> bool:

@@ -12,6 +12,7 @@ import numpy as np
 from steadywan._base.errors import InputError
 from steadywan._base.progress import track
 from steadywan._base.settings import Settings
+from steadywan._files import limits
 from steadywan._files.csv_writing import write_traffic
 from steadywan._files.network import read_network
 from steadywan._model.arrays import Floats, Ints
@@ -25,7 +26,6 @@ from steadywan._tunnels.catalogue import make_tunnels
 
 _FIRST_TIME = np.datetime64("2024-01-01T00:00:00")
 _DAY = 86_400
-_MOST_RATES = 250_000_000
 _NODE_SPREAD = 0.6
 _DAILY_SWING, _BUSIEST_HOUR, _HOURS_APART = 0.35, 14, 1.5
 _NOISE, _NOISE_MEMORY = 0.15, 0.8
@@ -48,10 +48,10 @@ def generate_traffic(
     source, target = _joined_pairs(network)
     if not len(source):
         raise InputError(f"{network.name} has no link that is up, so it can carry no traffic.")
-    if slots * len(source) > _MOST_RATES:
+    if slots * len(source) > limits.CELLS:
         raise InputError(
             f"{slots:,} slots of {len(source):,} flows would not fit in memory. "
-            f"Ask for at most --slots {_MOST_RATES // len(source)}."
+            f"Ask for at most --slots {limits.CELLS // len(source)}."
         )
     seconds = np.arange(slots) * slot_seconds
     demand = _gravity(network, source, target, seconds, np.random.default_rng(seed))

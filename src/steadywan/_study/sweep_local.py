@@ -11,6 +11,7 @@ from multiprocessing.connection import Connection, wait
 from typing import Any
 
 from steadywan._base.compiling import on_first_compile, say_compiling
+from steadywan._base.cores import usable_cores
 from steadywan._study.sweep_job import Inputs, Job, Result, run_job
 
 _ATTEMPTS = 2
@@ -26,7 +27,7 @@ def run_locally(
     running: dict[Any, str] = {}
     try:
         while waiting or running:
-            while len(processes) < min(workers or _cores(), len(waiting) + len(running)):
+            while len(processes) < min(workers or usable_cores(), len(waiting) + len(running)):
                 ours, theirs = context.Pipe()
                 process = context.Process(target=_serve, args=(theirs, not processes))
                 process.start()
@@ -72,7 +73,3 @@ def _end(process: Any, pipe: Connection) -> int:
     process.join()
     pipe.close()
     return process.exitcode
-
-
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

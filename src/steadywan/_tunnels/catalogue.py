@@ -27,12 +27,18 @@ _FLOWS_WORTH_CACHING = 2_000
 _LARGEST_K = 1 << 40  # as good as no limit, and still a machine integer
 
 
+def kind_named(text: str) -> str | None:
+    """The kind that `--tunnels` names, or None if it names a file."""
+    kind = str(text).lower().replace("ä", "ae")
+    return kind if kind in KINDS else None
+
+
 def make_tunnels(
     network: Network, source: Ints, target: Ints, settings: Settings
 ) -> tuple[Tunnels, list[str]]:
     """Tunnels for the flows `source[f]` to `target[f]`, and notes for the user."""
-    kind = str(settings.tunnels).lower().replace("ä", "ae")
-    if kind not in KINDS:
+    kind = kind_named(settings.tunnels)
+    if kind is None:
         return _from_file(Path(settings.tunnels), network, source, target, settings)
     graph = Graph.of(network, network.capacity, settings.metric)
     flows = Tunnels.empty(network, source, target)

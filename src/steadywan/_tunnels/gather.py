@@ -1,6 +1,5 @@
 """Finding paths target by target, on several cores, and putting them in order of flow."""
 
-import os
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
@@ -8,6 +7,7 @@ from typing import Protocol, TypeVar
 
 import numpy as np
 
+from steadywan._base.cores import usable_cores
 from steadywan._base.errors import InputError
 from steadywan._base.progress import track
 from steadywan._model.arrays import Ints, starts
@@ -62,8 +62,7 @@ def gather(finder: Finder, graph: Graph, flows: Tunnels) -> Tunnels:
 
 
 def in_threads(work: Callable[[T], R], items: Sequence[T]) -> Iterator[R]:
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    pool = ThreadPoolExecutor(min(cores, 16))
+    pool = ThreadPoolExecutor(min(usable_cores(), 16))
     try:
         yield from pool.map(work, items)
     finally:
