@@ -8,7 +8,7 @@ from scipy.optimize import linprog
 
 from steadywan._model.topology import Topology
 from steadywan._solver.slot_exact import solve_exactly
-from steadywan._solver.slot_fast import solve_fast
+from steadywan._solver.slot_fast import _Search, solve_fast
 from steadywan._solver.slot_program import SlotProgram
 from tests.instances import random_problem
 
@@ -129,6 +129,20 @@ def test_two_threads_give_the_same_certificate(monkeypatch):
     answer = solve_fast(program, 1e-3)
     assert answer.lower_bound <= plain_optimum(program) * (1 + 1e-9) <= answer.value * (1 + 1e-8)
     assert answer.gap <= 1e-3
+
+
+@pytest.mark.parametrize("scenarios", [6, 12, 40, 96])
+@pytest.mark.parametrize("seed", range(3))
+def test_where_arrays_lie_in_memory_changes_no_bit(monkeypatch, seed, scenarios):
+    program = random_program(seed, "overloaded", scenarios)
+    usual, scratch = solve_fast(program, 1e-4), _Search._scratch
+
+    def beside_the_prices(search):
+        """At the end of the prices' own block, and so nearer to them than an allocator could put it."""
+        return scratch(search)._replace(weighted=search.links.price.base[-scenarios:])
+
+    monkeypatch.setattr(_Search, "_scratch", beside_the_prices)
+    assert solve_fast(program, 1e-4).shares.tolist() == usual.shares.tolist()
 
 
 def test_free_overload_leaves_every_flow_on_its_shortest_tunnel():

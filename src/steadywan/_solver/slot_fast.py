@@ -21,6 +21,7 @@ _WIDTH = 0.05
 _MARGIN = 0.15
 _MOST_SURVEYS = 200
 _SURVEYS_WITHOUT_PROGRESS = 3
+_PADDING = 256  # floats: more than a vector loop takes in one step
 
 
 def solve_fast(
@@ -46,6 +47,15 @@ def solve_fast(
         search.descend(near, gap * value / 2, stop_at)
     prices = (search.links.price * program.weight).sum(axis=1) / program.weight.sum()
     return SlotAnswer(shares=best, value=best_value, lower_bound=min(bound, best_value), link_prices=prices)
+
+
+def _zeros_set_apart(rows: int, columns: int) -> Floats:
+    """An array with no other just before or after it in memory.
+
+    A vector loop that writes it falls back to a plain one where another array is near. That sums in another
+    order, so decisions would depend on where the allocator put things.
+    """
+    return np.zeros(rows * columns + 2 * _PADDING)[_PADDING:-_PADDING].reshape(rows, columns)
 
 
 class _Search:
@@ -77,7 +87,7 @@ class _Search:
             np.divide(1, topology.capacity, out=np.zeros(len(load)), where=up),
             load,
             multiplier,
-            np.zeros_like(load),
+            _zeros_set_apart(*load.shape),
             np.zeros(len(load), np.uint8),
             program.knees,
             program.slopes,
