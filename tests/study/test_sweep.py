@@ -240,3 +240,13 @@ def test_a_file_in_another_encoding_is_told_how_to_be_saved(cli, tmp_path):
     run = cli("sweep", tmp_path / "grid.toml")
     assert run.code == 2
     assert "Save it as UTF-8" in run.err
+
+
+def test_a_kind_of_tunnel_is_no_file_under_any_of_its_spellings(cli, tmp_path):
+    (tmp_path / "links.csv").write_text("source,target,capacity\nA,B,10\n")
+    (tmp_path / "traffic.csv").write_text("slot,A>B\n0,4\n")
+    grid = 'network = "links.csv"\ntraffic = "traffic.csv"\nalgorithms = "shortest"\ntunnels = "Räcke"'
+    (tmp_path / "grid.toml").write_text(grid, encoding="utf-8")
+    run = cli("sweep", tmp_path / "grid.toml", "--workers", 1)
+    assert run.code == 0
+    assert "1 of 1 cell done" in run.out

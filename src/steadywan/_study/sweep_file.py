@@ -12,7 +12,7 @@ from steadywan._base.errors import InputError, suggestion
 from steadywan._base.settings import Settings
 from steadywan._forecast.catalogue import LEARNING
 from steadywan._schemes.catalogue import check_name
-from steadywan._tunnels.catalogue import KINDS
+from steadywan._tunnels.catalogue import kind_named
 
 _OPTIONS = {
     entry.name: entry.metadata["option"]
@@ -20,7 +20,6 @@ _OPTIONS = {
     if entry.metadata["option"].kind is not object
 }
 _INPUTS = ("name", "network", "traffic")
-_KINDS = {"tunnels": [*KINDS], "forecast": [*LEARNING, "oracle"]}
 _MOST_CELLS = 100_000
 
 
@@ -42,7 +41,7 @@ class Cell:
         return {
             key: self.folder / Path(value).expanduser()
             for key, value in self.settings.items()
-            if "FILE" in (_OPTIONS[key].metavar or "") and value.lower() not in _KINDS.get(key, ())
+            if "FILE" in (_OPTIONS[key].metavar or "") and not _names_a_kind(key, value)
         }
 
     def source(self, key: str) -> str | None:
@@ -83,6 +82,12 @@ def cells_of(grid: dict[str, Any], folder: Path, origin: str) -> list[Cell]:
     except InputError as error:
         raise InputError(f"{place}: {error}") from None
     return cells
+
+
+def _names_a_kind(key: str, value: str) -> bool:
+    if key == "tunnels":
+        return kind_named(value) is not None
+    return key == "forecast" and value.lower() in (*LEARNING, "oracle")
 
 
 def _check(table: dict[str, Any], also: tuple[str, ...] = ()) -> None:
