@@ -7,11 +7,11 @@ import numpy as np
 from benchmarks.cases import DATA
 from steadywan import read_network
 from steadywan._base.settings import Settings
+from steadywan._inputs.tunnels import make_tunnels
 from steadywan._model.costs import Costs
+from steadywan._model.overlay import Overlay
 from steadywan._model.problem import Problem
-from steadywan._model.topology import Topology
 from steadywan._model.traffic import Traffic
-from steadywan._tunnels.catalogue import make_tunnels
 
 
 def large_case(name="Kdl", slots=4, history=0, share_of_flows=1.0, seed=0):
@@ -29,7 +29,7 @@ def large_case(name="Kdl", slots=4, history=0, share_of_flows=1.0, seed=0):
     tunnels, _ = make_tunnels(network, source, target, Settings(tunnels="edksp", k=4))
     gravity = mass[source] * mass[target]
 
-    shortest = Topology(tunnels, network.capacity).cheapest(tunnels.hops)
+    shortest = Overlay(tunnels, network.capacity).cheapest(tunnels.hops)
     load = tunnels.link_load(gravity[tunnels.flow] * shortest)
     capacity = np.maximum(load, np.percentile(load, 60)) * rng.uniform(0.85, 1.8, len(load))
     tunnels = replace(tunnels, network=replace(network, capacity=capacity))
@@ -41,6 +41,6 @@ def large_case(name="Kdl", slots=4, history=0, share_of_flows=1.0, seed=0):
         traffic=Traffic(nodes=network.nodes, source=source, target=target, demand=demand, synthetic=True),
         costs=Costs(),
         scored=range(history, history + slots),
-        topologies=(Topology(tunnels, capacity),),
-        topology_starts=(history,),
+        overlays=(Overlay(tunnels, capacity),),
+        overlay_starts=(history,),
     )

@@ -15,10 +15,10 @@ HISTORY, SLOTS = 17, 5
 def run_steady(name, scenarios, share_of_flows=1.0):
     """For each slot: its seconds, forecast included, the gap, and the program with its starting prices."""
     from steadywan._base.settings import Settings
-    from steadywan._forecast.catalogue import make_forecaster
     from steadywan._forecast.outlook import Outlook
-    from steadywan._replay.engine import Engine
-    from steadywan._schemes.steady import Steady
+    from steadywan._inputs.forecasts import make_forecaster
+    from steadywan._schemes.engine import Engine
+    from steadywan._schemes.steady.scheme import Steady
 
     class Watched(Steady):
         def program(self, slot):
@@ -35,7 +35,7 @@ def run_steady(name, scenarios, share_of_flows=1.0):
         began = time.perf_counter()
         outlook.observe(demand[slot - 1])
         outlook.forecast(5)
-        engine.decide(problem.topology(slot))
+        engine.decide(problem.overlay(slot))
         yield time.perf_counter() - began, engine.gap, *engine.scheme.last
 
 
@@ -46,7 +46,7 @@ def timings(name, scenarios, share_of_flows=1.0):
 
 
 def against_peers(name, time_limit):
-    from steadywan._solver.slot_fast import solve_fast
+    from steadywan._solver.slot.fast import solve_fast
 
     *_, (_, gap, program, prices) = run_steady(name, 0)
     ours = seconds(lambda: solve_fast(program, GAP, prices), repeats=5)

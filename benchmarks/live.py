@@ -12,7 +12,7 @@ from benchmarks.measure import print_table
 
 INGRESS_FIRST = """
 from dataclasses import replace
-from steadywan._live.controller import Controller
+from steadywan._controller.loop import Controller
 roll_out = Controller._roll_out
 Controller._roll_out = lambda self, update, *rest: roll_out(
     self, replace(update, phases=[*update.phases[1:], update.phases[0]]), *rest
@@ -21,7 +21,7 @@ Controller._roll_out = lambda self, update, *rest: roll_out(
 # Dies when the switches have done a phase, before the state knows of it.
 KILLED_AFTER_PHASE = """
 import os
-from steadywan._live.fleet import Fleet
+from steadywan._controller.fleet import Fleet
 apply, done = Fleet.apply, []
 async def apply_and_die(self, phase):
     done.append(await apply(self, phase))
@@ -32,7 +32,7 @@ Fleet.apply = apply_and_die
 """
 KILLED_BEFORE_REMOVAL = """
 import os
-from steadywan._live.fleet import Fleet
+from steadywan._controller.fleet import Fleet
 Fleet.tidy = lambda self: os.kill(os.getpid(), 9)
 """
 KILLS = {

@@ -16,14 +16,14 @@ from urllib.request import ProxyHandler, build_opener
 
 import numpy as np
 
-from steadywan._live.fabric import Fabric, bridge
-from steadywan._live.packets import FRAME_BYTES, Packets
+from steadywan._devices.openflow.ofctl import bundle_text
+from steadywan._devices.openflow.rules import difference
+from steadywan._lab.fabric import Fabric, bridge
+from steadywan._lab.packets import FRAME_BYTES, Packets
 from steadywan._model.network import Network
 from steadywan._model.traffic import Traffic
 from steadywan._state.create import create_state
 from steadywan._state.state import open_state
-from steadywan._switches.ofctl import bundle_text
-from steadywan._switches.rules import difference
 
 A, B, C, D, E, F = range(6)
 SHORT, LONG = (A, B, D), (A, C, E, D)
@@ -35,7 +35,7 @@ DRAIN = 0.3
 _CABLES = ((A, B), (B, D), (A, C), (C, E), (E, D), (D, F))
 _PATIENCE_SECONDS = 180  # covers a first compilation on a busy machine
 # However busy the machine, a controller that says it has started has then tried every switch.
-_PATIENT = "from steadywan._live import controller\ncontroller._SECONDS_FOR_FIRST_CONTACT = 60"
+_PATIENT = "from steadywan._controller import loop\nloop._SECONDS_FOR_FIRST_CONTACT = 60"
 _UNREHEARSED = "controller.Planner.warm_up = controller.Planner.overview"
 
 

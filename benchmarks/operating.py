@@ -17,12 +17,11 @@ from benchmarks.measure import print_table, seconds
 from steadywan._base.settings import Settings
 from steadywan._forecast.last import LastValue
 from steadywan._forecast.outlook import Outlook
-from steadywan._replay.engine import Engine
 from steadywan._schemes.catalogue import make_scheme
-from steadywan._schemes.scheme import Slot
-from steadywan._update.buckets import round_to_buckets
-from steadywan._update.stages import plan_stages
-from steadywan._update.table import empty_table, repointed
+from steadywan._schemes.engine import Engine
+from steadywan._update.buckets.rounding import round_to_buckets
+from steadywan._update.buckets.table import empty_table, repointed
+from steadywan._update.stages.plan import plan_stages
 
 BUCKETS = 64
 
@@ -89,7 +88,7 @@ def rounding(**overrides):
 def large_updates(name, slots):
     history = 4
     problem = large_case(name, slots, history)
-    topology, tunnels, demand = problem.topology(history), problem.tunnels, problem.traffic.demand
+    overlay, tunnels, demand = problem.overlay(history), problem.tunnels, problem.traffic.demand
     outlook = Outlook(LastValue(), tunnels.flow_count)
     engine = Engine(make_scheme("steady", Settings()), outlook, problem.costs)
     table, installed, rows = empty_table(tunnels.flow_count, BUCKETS), np.zeros(len(tunnels)), []
@@ -98,18 +97,15 @@ def large_updates(name, slots):
     for slot in problem.scored:
         outlook.observe(demand[slot - 1])
         began = perf_counter()
-        shares = engine.decide(topology)
+        shares = engine.decide(overlay)
         decided = perf_counter()
-        known = Slot(
-            installed=installed, first=False, topology=topology, costs=problem.costs, outlook=outlook
-        )
-        installed = round_to_buckets(known, shares, BUCKETS)
-        counts, rate = np.rint(installed * BUCKETS).astype(np.int64), known.demand / BUCKETS
+        installed = round_to_buckets(overlay, outlook.forecast(1)[0], installed, shares, BUCKETS)
+        counts, rate = np.rint(installed * BUCKETS).astype(np.int64), outlook.forecast(1)[0] / BUCKETS
         engine.install(tunnels, installed)
         if slot > history:
-            stages, overload = plan_stages(topology, rate, table, counts, max_stages=8)
+            stages, overload = plan_stages(overlay, rate, table, counts, max_stages=8)
             planning = perf_counter() - decided
-            at_once, unstaged = plan_stages(topology, rate, table, counts, max_stages=1)
+            at_once, unstaged = plan_stages(overlay, rate, table, counts, max_stages=1)
             changed = sum(len(stage.flows) for stage in at_once)
             figures = (
                 f"{overload:.4%}",

@@ -9,11 +9,11 @@ import numpy as np
 from benchmarks.cases import REFERENCE_SETTINGS, reference_case
 from benchmarks.measure import in_own_process, print_table, seconds
 from steadywan._base.settings import Settings
+from steadywan._inputs.prepare import prepare
 from steadywan._replay.replay import replay_in_hindsight
-from steadywan._solver.least_peak import busy_peak, least_peaks
-from steadywan._solver.trace import Trace
-from steadywan._solver.trace_program import Restriction, TraceProgram
-from steadywan._study.prepare import prepare
+from steadywan._solver.peak.least_peak import busy_peak, least_peaks
+from steadywan._solver.trace.arrays import Trace
+from steadywan._solver.trace.program import Restriction, TraceProgram
 
 
 def load(name, **overrides):

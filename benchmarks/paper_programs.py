@@ -6,35 +6,35 @@ from scipy import sparse
 from scipy.optimize import linprog
 
 
-def prices(topology, costs, demand, c):
+def prices(overlay, costs, demand, c):
     """Holding and increase prices, as slots × tunnels, for `demand` as slots × flows."""
-    tunnels = topology.tunnels
+    tunnels = overlay.tunnels
     inverse = [
-        (1 / np.maximum(topology.capacity[tunnels.path_links(p)], 1e-300)).sum() for p in range(len(tunnels))
+        (1 / np.maximum(overlay.capacity[tunnels.path_links(p)], 1e-300)).sum() for p in range(len(tunnels))
     ]
-    crowding = np.where(topology.live, inverse, 0)
+    crowding = np.where(overlay.live, inverse, 0)
     holding = [costs.routing_price(tunnels, row) + c * row[tunnels.flow] * crowding for row in demand]
     return np.array(holding), np.array([2 * costs.update_price(tunnels, row) for row in demand])
 
 
-def flow_rows(topology):
+def flow_rows(overlay):
     """The matrix that sums each served flow's shares."""
-    tunnels = topology.tunnels
+    tunnels = overlay.tunnels
     ones = np.ones(len(tunnels)), (tunnels.flow, np.arange(len(tunnels)))
-    return sparse.csr_array(ones, shape=(tunnels.flow_count, len(tunnels)))[np.flatnonzero(topology.served)]
+    return sparse.csr_array(ones, shape=(tunnels.flow_count, len(tunnels)))[np.flatnonzero(overlay.served)]
 
 
 def window_cost(plan, installed, holding, increase):
     return (holding * plan + increase * np.maximum(np.diff(plan, axis=0, prepend=[installed]), 0)).sum()
 
 
-def window_program(topology, installed, holding, increase):
+def window_program(overlay, installed, holding, increase):
     """Program (3) as arguments of `linprog`; the variables are the shares, then their increases."""
     slots, count = holding.shape
     size = slots * count
     change = sparse.eye_array(size) - sparse.eye_array(size, k=-count)
-    sums = sparse.kron(sparse.eye_array(slots), flow_rows(topology))
-    upper = np.r_[np.tile(topology.live, slots), np.ones(size)]
+    sums = sparse.kron(sparse.eye_array(slots), flow_rows(overlay))
+    upper = np.r_[np.tile(overlay.live, slots), np.ones(size)]
     return {
         "c": np.r_[holding.ravel(), increase.ravel()],
         "A_ub": sparse.hstack([change, -sparse.eye_array(size)]),
@@ -45,19 +45,19 @@ def window_program(topology, installed, holding, increase):
     }
 
 
-def window_optimum(topology, installed, holding, increase):
-    answer = linprog(**window_program(topology, installed, holding, increase))
+def window_optimum(overlay, installed, holding, increase):
+    answer = linprog(**window_program(overlay, installed, holding, increase))
     assert answer.success
     return answer.fun
 
 
-def regularised_program(topology, installed, holding, increase, epsilon):
+def regularised_program(overlay, installed, holding, increase, epsilon):
     """Program (4) for CVXPY, and its variable."""
     count = len(installed)
     shift, eta = epsilon / count, np.log(1 + count / epsilon)
     shares = cp.Variable(count, nonneg=True)
     entropy = cp.rel_entr(shares + shift, installed + shift) - shares
-    constraints = [flow_rows(topology) @ shares == 1]
-    if not topology.live.all():
-        constraints.append(shares[~topology.live] == 0)
+    constraints = [flow_rows(overlay) @ shares == 1]
+    if not overlay.live.all():
+        constraints.append(shares[~overlay.live] == 0)
     return cp.Problem(cp.Minimize(increase @ entropy / eta + holding @ shares), constraints), shares

@@ -11,25 +11,25 @@ from benchmarks import paper_programs as programs
 from benchmarks.cases import reference_case
 from benchmarks.measure import print_table, seconds
 from steadywan._base.settings import Settings
-from steadywan._forecast.catalogue import make_forecaster
 from steadywan._forecast.outlook import Outlook
+from steadywan._inputs.forecasts import make_forecaster
+from steadywan._inputs.prepare import prepare
 from steadywan._schemes.catalogue import make_scheme
-from steadywan._schemes.paper_prices import capacity_weight
+from steadywan._schemes.paper.prices import capacity_weight
 from steadywan._schemes.scheme import Slot
-from steadywan._study.prepare import prepare
 
 
 def peer_seconds(name, slot, settings):
     """The solver's time alone: stating the program is not counted against it. None if it fails."""
     weight = capacity_weight(settings, slot.tunnels.network)
-    holding, increase = programs.prices(slot.topology, slot.costs, slot.forecast(settings.window + 1), weight)
+    holding, increase = programs.prices(slot.overlay, slot.costs, slot.forecast(settings.window + 1), weight)
     # Prices near 1 suit the solvers' tolerances.
     holding, increase = holding / holding.mean(), increase / holding.mean()
     if name != "ra":
-        program = programs.window_program(slot.topology, slot.installed, holding, increase)
+        program = programs.window_program(slot.overlay, slot.installed, holding, increase)
         return seconds(lambda: linprog(**program))
     program, _ = programs.regularised_program(
-        slot.topology, slot.installed, holding[0], increase[0], settings.epsilon
+        slot.overlay, slot.installed, holding[0], increase[0], settings.epsilon
     )
     try:
         program.solve(solver="CLARABEL")
@@ -45,9 +45,9 @@ def measure(name, problem, settings, peer_every):
     for number, demand in enumerate(trace.demand[: problem.scored.stop]):
         if number in problem.scored:
             outlook.forecast(settings.window + 1)
-            topology = problem.topology(number)
+            overlay = problem.overlay(number)
             slot = Slot(
-                installed=shares, first=not ours, topology=topology, costs=problem.costs, outlook=outlook
+                installed=shares, first=not ours, overlay=overlay, costs=problem.costs, outlook=outlook
             )
             decided = []
             ours.append(seconds(lambda: decided.append(scheme.decide(slot))))  # noqa: B023

@@ -30,10 +30,10 @@ def race(peer, program, lower_bound, gap, last_prices, time_limit):
 
 
 def _case(program, lower_bound, gap, last_prices, time_limit):
-    from steadywan._solver.slot_exact import as_linear_program
+    from steadywan._solver.slot.exact import as_linear_program
 
     linear, kept, tight = as_linear_program(program)
-    tunnels, choice = program.topology.tunnels, program.topology.has_choice
+    tunnels, choice = program.overlay.tunnels, program.overlay.has_choice
     tunnel = np.concatenate((np.arange(len(tunnels)), kept))
     start = np.zeros(len(linear.cost))
     start[len(tunnels) : len(tunnel)] = program.installed[kept]
@@ -42,9 +42,9 @@ def _case(program, lower_bound, gap, last_prices, time_limit):
     rows = np.concatenate((choice, np.ones(len(tight), bool)))
     fixed = linear.matrix @ (start * ~columns)
     # Link rows and overload columns in shares of capacity, costs near 1.
-    row_unit = np.concatenate((np.ones(choice.sum()), program.topology.capacity[tight]))
+    row_unit = np.concatenate((np.ones(choice.sum()), program.overlay.capacity[tight]))
     column_unit = np.ones(len(start))
-    column_unit[len(tunnel) :] = np.tile(program.topology.capacity[tight], len(program.knees))
+    column_unit[len(tunnel) :] = np.tile(program.overlay.capacity[tight], len(program.knees))
     column_unit, cost_unit = column_unit[columns], program.routing.mean()
     matrix = (
         sparse.diags_array(1 / row_unit) @ linear.matrix[:, columns][rows] @ sparse.diags_array(column_unit)
@@ -57,7 +57,7 @@ def _case(program, lower_bound, gap, last_prices, time_limit):
         tunnel=tunnel[columns[: len(tunnel)]],
         flow_rows=int(choice.sum()),
         start=start[columns],
-        link_duals=-last_prices[tight] * program.topology.capacity[tight] / cost_unit,
+        link_duals=-last_prices[tight] * program.overlay.capacity[tight] / cost_unit,
         cost=linear.cost[columns] * column_unit / cost_unit,
         offset=(linear.cost @ (start * ~columns) + program.update @ program.installed) / cost_unit,
         upper=linear.upper[columns] / column_unit,
@@ -84,12 +84,12 @@ def _run(peer, case, sender):
 
 
 def _gap_of(case, values):
-    program, topology = case.program, case.program.topology
-    tunnels = topology.tunnels
+    program, overlay = case.program, case.program.overlay
+    tunnels = overlay.tunnels
     if len(values) < len(case.tunnel) or not values.any():
         return None
     shares = np.bincount(case.tunnel, values[: len(case.tunnel)].clip(0), len(tunnels))
-    shares = topology.normalised(np.where(tunnels.flow_sum(shares)[tunnels.flow] > 0, shares, program.start))
+    shares = overlay.normalised(np.where(tunnels.flow_sum(shares)[tunnels.flow] > 0, shares, program.start))
     return 1 - case.lower_bound / program.value(shares)
 
 
@@ -120,7 +120,7 @@ def highs_simplex(case):
     import highspy
 
     highs, status = _highs(case, solver="simplex"), highspy.HighsBasisStatus
-    flow = case.program.topology.tunnels.flow[case.tunnel]
+    flow = case.program.overlay.tunnels.flow[case.tunnel]
     order = np.lexsort((-case.start[: len(flow)], flow))
     columns = np.where(case.start > 0, status.kUpper, status.kLower)
     columns[order[np.diff(flow[order], prepend=-1) > 0]] = status.kBasic

@@ -27,7 +27,7 @@ def slot_seconds(solver, slots):
 
 def generate(path, slots):
     from steadywan import read_network
-    from steadywan._study.generate import generate_traffic
+    from steadywan._inputs.synthetic import generate_traffic
 
     traffic = generate_traffic(read_network(DATA / "geant" / "network.xml"), slots, load=0.9)
     np.savez(path, source=traffic.source, target=traffic.target, demand=traffic.demand, times=traffic.times)

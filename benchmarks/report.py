@@ -11,10 +11,10 @@ from benchmarks.cases import reference_case
 from benchmarks.large_case import large_case
 from benchmarks.measure import print_table, seconds
 from steadywan._base.settings import Settings
+from steadywan._inputs.prepare import prepare
 from steadywan._replay.replay import score_splits
 from steadywan._replay.results import Results
 from steadywan._report.page import as_html
-from steadywan._study.prepare import prepare
 from tests.browser import chromium, is_installed
 
 SCHEMES = 11
@@ -33,8 +33,8 @@ def long_trace(slots):
 
 def stand_in_results(problem):
     """One schedule under eleven names, since the page's size and time do not depend on who decided."""
-    topology, rng = problem.topologies[0], np.random.default_rng(0)
-    choices = [topology.cheapest(problem.tunnels.hops + rng.random(len(problem.tunnels))) for _ in range(2)]
+    overlay, rng = problem.overlays[0], np.random.default_rng(0)
+    choices = [overlay.cheapest(problem.tunnels.hops + rng.random(len(problem.tunnels))) for _ in range(2)]
     splits = (choices[rng.integers(2)] for _ in problem.scored)
     outcome = score_splits(problem, splits).outcome(0.0)
     outcomes = {f"scheme-{number}": outcome for number in range(SCHEMES)}

@@ -12,9 +12,9 @@ from benchmarks.cases import DATA, reference_case
 from benchmarks.measure import in_own_process, print_table, seconds
 from steadywan import read_network
 from steadywan._base.settings import Settings
-from steadywan._solver.least_peak import least_peaks
-from steadywan._study.prepare import prepare
-from steadywan._tunnels.catalogue import make_tunnels
+from steadywan._inputs.prepare import prepare
+from steadywan._inputs.tunnels import make_tunnels
+from steadywan._solver.peak.least_peak import least_peaks
 
 K = 4
 
@@ -59,7 +59,7 @@ def congestion(kind, **overrides):
     case = reference_case("geant", tunnels=kind, k=K, **overrides)
     problem = prepare(case.pop("network"), case.pop("traffic"), Settings.of(case)).problem
     tunnels, capacity = problem.tunnels, problem.network.capacity
-    even = problem.topologies[0].normalised(np.ones(len(tunnels)))
+    even = problem.overlays[0].normalised(np.ones(len(tunnels)))
     loads = [tunnels.link_load(problem.traffic.demand[slot][tunnels.flow] * even) for slot in problem.scored]
     peaks = least_peaks(problem).peak.max(), (loads / capacity).max()
     return [kind, f"{tunnels.hops.mean():.2f}", *(f"{peak:.3f}" for peak in peaks)]

@@ -9,6 +9,8 @@ from hypothesis import HealthCheck, settings
 from benchmarks.cases import DATA
 from steadywan._cli.app import main
 
+pytest_plugins = ["tests.switch_fixtures"]
+
 settings.register_profile(
     "seeded",
     derandomize=True,

@@ -7,8 +7,8 @@ import numpy as np
 
 from steadywan._model.costs import Costs
 from steadywan._model.network import Network
+from steadywan._model.overlay import Overlay
 from steadywan._model.problem import Problem
-from steadywan._model.topology import Topology
 from steadywan._model.traffic import Traffic
 from steadywan._model.tunnels import Tunnels
 
@@ -53,6 +53,6 @@ def random_problem(seed, nodes=6, slots=8, mean=45.0, k=3, **costs):
         traffic=traffic,
         costs=Costs(**costs),
         scored=range(slots),
-        topologies=(Topology(shortest_tunnels(network, traffic, k), network.capacity),),
-        topology_starts=(0,),
+        overlays=(Overlay(shortest_tunnels(network, traffic, k), network.capacity),),
+        overlay_starts=(0,),
     )

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import linprog
 
-from steadywan._model.topology import Topology
+from steadywan._model.overlay import Overlay
 from tests.instances import random_problem
 
 AWKWARD = ("plain", "light", "overloaded", "empty slots", "magnitudes", "failures", "one tunnel")
@@ -38,11 +38,11 @@ class Program:
         return result.fun
 
 
-def add_split(program, topology, demand, price):
+def add_split(program, overlay, demand, price):
     """Gives the share variable of each live tunnel, and the terms of each link's load."""
-    tunnels = topology.tunnels
-    shares = {tunnel: program.variable(price[tunnel]) for tunnel in np.flatnonzero(topology.live)}
-    loads, splits = [[] for _ in topology.capacity], {}
+    tunnels = overlay.tunnels
+    shares = {tunnel: program.variable(price[tunnel]) for tunnel in np.flatnonzero(overlay.live)}
+    loads, splits = [[] for _ in overlay.capacity], {}
     for tunnel, share in shares.items():
         splits.setdefault(tunnels.flow[tunnel], []).append((share, 1))
         for link in tunnels.path_links(tunnel):
@@ -55,10 +55,10 @@ def add_split(program, topology, demand, price):
 def whole_trace_program(problem, static=False):
     program, costs, before = Program(), problem.costs, None
     for slot in problem.scored:
-        topology, demand = problem.topology(slot), problem.traffic.demand[slot]
-        tunnels = topology.tunnels
-        shares, loads = add_split(program, topology, demand, costs.routing_price(tunnels, demand))
-        for terms, capacity in zip(loads, topology.capacity, strict=True):
+        overlay, demand = problem.overlay(slot), problem.traffic.demand[slot]
+        tunnels = overlay.tunnels
+        shares, loads = add_split(program, overlay, demand, costs.routing_price(tunnels, demand))
+        for terms, capacity in zip(loads, overlay.capacity, strict=True):
             program.row("ub", [*terms, (program.variable(costs.overload_weight), -1)], capacity)
         now = {tunnels.key[tunnel]: share for tunnel, share in shares.items()}
         if before is not None:
@@ -77,17 +77,17 @@ def whole_trace_program(problem, static=False):
     return program
 
 
-def least_peak_and_routing(topology, demand, price):
+def least_peak_and_routing(overlay, demand, price):
     """The least peak, and then the least routing cost at that peak."""
     program = Program()
-    _, loads = add_split(program, topology, demand, 0 * price)
+    _, loads = add_split(program, overlay, demand, 0 * price)
     peak = program.variable(1)
-    for terms, capacity in zip(loads, topology.capacity, strict=True):
+    for terms, capacity in zip(loads, overlay.capacity, strict=True):
         if capacity > 0:
             program.row("ub", [*((share, rate / capacity) for share, rate in terms), (peak, -1)], 0)
     least = program.minimum()
     program.row("ub", [(peak, 1)], least * (1 + 1e-8))
-    program.cost = [*price[topology.live], 0]
+    program.cost = [*price[overlay.live], 0]
     return least, program.minimum()
 
 
@@ -108,7 +108,7 @@ def in_other_unit(problem, factor):
     return replace(
         problem,
         traffic=replace(problem.traffic, demand=problem.traffic.demand * factor),
-        topologies=tuple(Topology(each.tunnels, each.capacity * factor) for each in problem.topologies),
+        overlays=tuple(Overlay(each.tunnels, each.capacity * factor) for each in problem.overlays),
     )
 
 
@@ -120,7 +120,7 @@ def _with_failures(problem, rng):
     graph = nx.DiGraph([ends for ends, link in network.link_index.items() if damaged[link] > 0])
     graph.add_nodes_from(range(len(network.nodes)))
     flows, paths = [], []
-    for flow in np.flatnonzero(~Topology(tunnels, damaged).served)[::2]:
+    for flow in np.flatnonzero(~Overlay(tunnels, damaged).served)[::2]:
         if nodes := nx.single_source_shortest_path(graph, tunnels.source[flow]).get(tunnels.target[flow]):
             flows.append(flow)
             paths.append([network.link_index[hop] for hop in nx.utils.pairwise(nodes)])
@@ -128,11 +128,11 @@ def _with_failures(problem, rng):
     return replace(
         problem,
         scored=range(1, slots),
-        topologies=(
-            Topology(tunnels, network.capacity),
-            Topology(tunnels, cut_off),
-            Topology(more, damaged),
-            Topology(more, network.capacity),
+        overlays=(
+            Overlay(tunnels, network.capacity),
+            Overlay(tunnels, cut_off),
+            Overlay(more, damaged),
+            Overlay(more, network.capacity),
         ),
-        topology_starts=(1, slots // 4 + 1, slots // 2, 3 * slots // 4),
+        overlay_starts=(1, slots // 4 + 1, slots // 2, 3 * slots // 4),
     )

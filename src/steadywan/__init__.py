@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from steadywan._base.errors import InputError
-    from steadywan._files.network import read_network
-    from steadywan._files.traffic import read_traffic
+    from steadywan._files.networks.read import read_network
+    from steadywan._files.traces.read import read_traffic
     from steadywan._forecast.forecaster import Forecaster
     from steadywan._model.network import Network
     from steadywan._model.traffic import Traffic

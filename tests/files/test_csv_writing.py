@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 
 from steadywan import InputError, read_traffic
 from steadywan._base.read_settings import ReadSettings
-from steadywan._files.csv_writing import atomic_write, write_csv, write_traffic
-from steadywan._files.table import read_table
+from steadywan._files.text.csv_writing import atomic_write, write_csv, write_traffic
+from steadywan._files.text.table import read_table
 from tests.files.formats import demands
 from tests.instances import random_network, random_traffic
 

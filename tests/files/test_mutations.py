@@ -9,7 +9,7 @@ import pytest
 
 from steadywan import InputError, read_network, read_traffic
 from steadywan._base.read_settings import ReadSettings
-from steadywan._files.objects import checked_network, checked_traffic
+from steadywan._files.from_python import checked_network, checked_traffic
 from tests.files import formats
 from tests.files.formats import MATRIX_FILES, NETWORKS, TRACES, saved
 

@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from steadywan import InputError, read_network
-from steadywan._files.rates import BadValueError, parse_rate
+from steadywan._files.text.rates import BadValueError, parse_rate
 from tests.files import formats
 
 

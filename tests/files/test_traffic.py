@@ -8,7 +8,7 @@ import pytest
 from steadywan import InputError, compare, read_network, read_traffic
 from steadywan._base.read_settings import ReadSettings
 from steadywan._files.plausibility import unit_warning
-from steadywan._files.traffic import load_traffic
+from steadywan._files.traces.read import load_traffic
 from tests.files import formats
 from tests.files.formats import (
     DEMAND,

@@ -12,8 +12,8 @@ from steadywan._base.settings import Settings
 from steadywan._files import changes_file
 from steadywan._files.changes_file import read_changes, write_changes
 from steadywan._files.tunnels_file import read_tunnels, write_tunnels
+from steadywan._inputs.tunnels import make_tunnels
 from steadywan._model.schedule import Schedule
-from steadywan._tunnels.catalogue import make_tunnels
 from tests.instances import random_network, random_traffic, shortest_tunnels
 from tests.tunnels.graphs import all_pairs, duplex_network, paths_of
 

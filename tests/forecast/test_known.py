@@ -5,8 +5,8 @@ import pytest
 
 import steadywan
 from steadywan._base.settings import Settings
-from steadywan._files.csv_writing import write_traffic
-from steadywan._forecast.catalogue import make_forecaster
+from steadywan._files.text.csv_writing import write_traffic
+from steadywan._inputs.forecasts import make_forecaster
 from tests.instances import random_network, random_traffic
 
 NETWORK = random_network(0)

@@ -75,7 +75,7 @@ def by_the_definition(problem, splits):
 def test_scoring_follows_the_definition(seed, metric, update_cost):
     problem = random_problem(seed, slots=3, metric=metric, update_cost=update_cost, update_weight=1.5)
     weights = np.random.default_rng(seed).uniform(0.01, 1, (3, len(problem.tunnels)))
-    splits = [problem.topology(0).normalised(row) for row in weights]
+    splits = [problem.overlay(0).normalised(row) for row in weights]
     figures = score_splits(problem, splits).outcome(0).figures()
     expected = by_the_definition(problem, splits)
     assert {name: figures[name] for name in expected} == pytest.approx(expected)

@@ -24,7 +24,7 @@ class Drifting:
         self.rng = np.random.default_rng(seed)
 
     def decide(self, slot):
-        return slot.topology.normalised(self.rng.random(len(slot.tunnels)))
+        return slot.overlay.normalised(self.rng.random(len(slot.tunnels)))
 
 
 def inputs(seed=1, slots=8, names=None, timed=False, **traffic_fields):

@@ -3,7 +3,7 @@ from dataclasses import replace
 
 import pytest
 
-from steadywan._report.numbers import in_full, short
+from steadywan._base.numbers import in_full, short
 from steadywan._report.tables import scheme_columns
 from tests.report.runs import Drifting, inputs, small_comparison
 

@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 import steadywan
 from benchmarks import paper_programs as programs
 from steadywan._model.costs import Costs
-from steadywan._model.topology import Topology
-from steadywan._schemes.bounds import corrected_tau, printed_tau
+from steadywan._model.overlay import Overlay
+from steadywan._schemes.paper.bounds import corrected_tau, printed_tau
 from tests.instances import random_network, random_traffic
 
 THEOREMS = {"algorithms": "ra,rhc,afhc", "forecast": "oracle", "update_cost": "rules", "k": 3}
@@ -73,12 +73,12 @@ def test_ra_breaks_the_printed_lemma_and_keeps_the_corrected_one():
 def test_observed_values_and_constants_agree_with_an_lp_and_plain_sums():
     network, traffic, comparison = run(1, beta=swinging_beta, capacity_weight=30, update_weight=0.3)
     tunnels, costs = comparison.tunnels, Costs(beta=swinging_beta, update_cost="rules", update_weight=0.3)
-    topology, nothing = Topology(tunnels, network.capacity), np.zeros(len(tunnels))
-    priced, unpriced = (programs.prices(topology, costs, traffic.demand, c) for c in (30, 0))
+    overlay, nothing = Overlay(tunnels, network.capacity), np.zeros(len(tunnels))
+    priced, unpriced = (programs.prices(overlay, costs, traffic.demand, c) for c in (30, 0))
     plans = {name: np.array(list(comparison.splits(name))) for name in ("ra", "rhc", "afhc")}
     for name, words, prices in (("ra", "(3)", priced), ("ra", "R1", unpriced), ("afhc", "(3)", priced)):
         ratio = programs.window_cost(plans[name], nothing, *prices) / programs.window_optimum(
-            topology, nothing, *prices
+            overlay, nothing, *prices
         )
         assert check(comparison, words, name)["observed"] == pytest.approx(ratio)
         assert ratio > 1.001

@@ -7,19 +7,19 @@ import steadywan
 from steadywan._base.settings import Settings
 from steadywan._forecast.last import LastValue
 from steadywan._forecast.outlook import Outlook
+from steadywan._inputs.prepare import prepare
+from steadywan._inputs.synthetic import generate_traffic
 from steadywan._model.network import utilization
-from steadywan._replay.engine import Engine
+from steadywan._schemes.engine import Engine
 from steadywan._schemes.min_mlu import MinMlu
 from steadywan._solver import highs
-from steadywan._study.generate import generate_traffic
-from steadywan._study.prepare import prepare
 from tests.plain_programs import AWKWARD, awkward_problem, in_other_unit, least_peak_and_routing
 
 
 def decide(problem, slot, scheme):
     demand = problem.traffic.demand[slot]
     outlook = Outlook(LastValue(), len(demand), first_matrix=demand)
-    return Engine(scheme, outlook, problem.costs).decide(problem.topology(slot))
+    return Engine(scheme, outlook, problem.costs).decide(problem.overlay(slot))
 
 
 @pytest.mark.parametrize("kind", AWKWARD)
@@ -27,14 +27,14 @@ def decide(problem, slot, scheme):
 @given(seed=st.integers(0, 9999), slot=st.integers(1, 5), metric=st.sampled_from(["hops", "km"]))
 def test_least_peak_then_least_routing(kind, seed, slot, metric):
     problem = awkward_problem(kind, seed, metric=metric)
-    topology, demand = problem.topology(slot), problem.traffic.demand[slot]
-    tunnels = topology.tunnels
+    overlay, demand = problem.overlay(slot), problem.traffic.demand[slot]
+    tunnels = overlay.tunnels
     price = problem.costs.routing_price(tunnels, demand)
-    least, routing = least_peak_and_routing(topology, demand, price)
+    least, routing = least_peak_and_routing(overlay, demand, price)
     for solver in ("highs", "fast"):
         scheme = MinMlu(Settings(solver=solver))
         shares = decide(problem, slot, scheme)
-        peak = utilization(tunnels.link_load(demand[tunnels.flow] * shares), topology.capacity).max()
+        peak = utilization(tunnels.link_load(demand[tunnels.flow] * shares), overlay.capacity).max()
         assert peak * (1 - (scheme.gap or 0)) <= least * (1 + 1e-5)
         assert (scheme.gap or 0) <= 0.005
         assert price @ shares <= routing * (1.005 if solver == "fast" else 1 + 1e-5)
@@ -64,11 +64,11 @@ def test_a_towering_peak_does_not_drown_the_routing_cost(seed, slot):
     problem = awkward_problem("magnitudes", seed)
     demand = problem.traffic.demand[slot]
     price = problem.costs.routing_price(problem.tunnels, demand)
-    _, routing = least_peak_and_routing(problem.topology(slot), demand, price)
+    _, routing = least_peak_and_routing(problem.overlay(slot), demand, price)
     assert price @ decide(problem, slot, MinMlu(Settings())) == pytest.approx(routing, rel=1e-5)
 
 
-def test_highs_needs_no_second_try_on_a_real_topology(monkeypatch):
+def test_highs_needs_no_second_try_on_a_real_overlay(monkeypatch):
     monkeypatch.setattr(highs, "_SECOND_TRIES", ())
     network = steadywan.read_network("sndlib/nobel-eu", capacity=10_000)
     problem = prepare(network, generate_traffic(network, 40), Settings()).problem
@@ -76,5 +76,5 @@ def test_highs_needs_no_second_try_on_a_real_topology(monkeypatch):
     tunnels, demand = problem.tunnels, problem.traffic.demand[-1]
     price = problem.costs.routing_price(tunnels, demand)
     peak = (tunnels.link_load(demand[tunnels.flow] * splits[-1]) / network.capacity).max()
-    expected = least_peak_and_routing(problem.topology(0), demand, price)
+    expected = least_peak_and_routing(problem.overlay(0), demand, price)
     assert (peak, price @ splits[-1]) == pytest.approx(expected, rel=1e-6)

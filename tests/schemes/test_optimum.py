@@ -9,12 +9,13 @@ import steadywan
 from benchmarks.cases import reference_case
 from steadywan._base.errors import InputError
 from steadywan._base.settings import Settings
-from steadywan._model.topology import Topology
+from steadywan._model.overlay import Overlay
 from steadywan._model.tunnels import Tunnels
-from steadywan._replay.engine import split_fault
 from steadywan._replay.replay import replay_in_hindsight
 from steadywan._schemes import optimum
-from steadywan._solver import trace_bandwidth, trace_fast
+from steadywan._schemes.engine import split_fault
+from steadywan._solver.trace import bandwidth as trace_bandwidth
+from steadywan._solver.trace import fast as trace_fast
 from tests.instances import random_problem
 from tests.plain_programs import AWKWARD, awkward_problem, in_other_unit, whole_trace_program
 
@@ -38,8 +39,8 @@ def check_against_plain_program(problem, name):
     for solver, gap in (("auto", None), ("highs", None), ("fast", 1e-3)):
         outcome = replay_in_hindsight(problem, name, Settings(solver=solver, gap=gap))
         for slot, shares in zip(problem.scored, outcome.schedule, strict=True):
-            topology = problem.topology(slot)
-            assert split_fault(topology, topology.tunnels.carry(shares, problem.tunnels)) is None
+            overlay = problem.overlay(slot)
+            assert split_fault(overlay, overlay.tunnels.carry(shares, problem.tunnels)) is None
         assert outcome.lower_bound <= expected * (1 + 1e-8), solver
         assert expected * (1 - 1e-7) <= outcome.total <= outcome.lower_bound / (1 - outcome.gap) * (1 + 1e-6)
         assert outcome.gap <= (gap or 1e-5), solver
@@ -75,7 +76,7 @@ def test_flows_without_tunnels_go_unserved(name, solver, flows):
     traffic, known = problem.traffic, problem.tunnels
     paths = [known.path_links(known.flow_start[flow]) for flow in flows]
     tunnels = Tunnels.empty(problem.network, traffic.source, traffic.target).extended(flows, paths)
-    problem = replace(problem, topologies=(Topology(tunnels, problem.network.capacity),))
+    problem = replace(problem, overlays=(Overlay(tunnels, problem.network.capacity),))
     outcome = replay_in_hindsight(problem, name, Settings(solver=solver))
     assert outcome.total == pytest.approx(traffic.demand[:, flows].sum() * tunnels.hops.sum())
 
@@ -112,8 +113,8 @@ def test_a_huge_update_weight_forbids_moves():
 def test_static_moves_only_flows_whose_live_tunnels_change():
     problem = random_problem(2, slots=8)
     tunnels, capacity = problem.tunnels, problem.network.capacity
-    failed = Topology(tunnels, capacity * (np.arange(len(capacity)) > 0))
-    problem = replace(problem, topologies=(problem.topologies[0], failed), topology_starts=(0, 4))
+    failed = Overlay(tunnels, capacity * (np.arange(len(capacity)) > 0))
+    problem = replace(problem, overlays=(problem.overlays[0], failed), overlay_starts=(0, 4))
     splits = np.array(list(replay_in_hindsight(problem, "static", Settings()).schedule))
     slot, tunnel = np.nonzero(np.diff(splits, axis=0))
     assert set(slot) == {3}

@@ -12,9 +12,9 @@ from steadywan._base.settings import Settings
 from steadywan._forecast.known import Oracle
 from steadywan._forecast.outlook import Outlook
 from steadywan._model.memory import restore, snapshot
-from steadywan._model.topology import Topology
-from steadywan._replay.engine import split_fault
+from steadywan._model.overlay import Overlay
 from steadywan._schemes.catalogue import make_scheme
+from steadywan._schemes.engine import split_fault
 from steadywan._schemes.scheme import Slot
 from tests.instances import random_problem
 
@@ -46,13 +46,13 @@ COSTS = st.sampled_from(
 def random_slot(seed, costs, down=0.15):
     """A slot with some links down, and a random installed split that also uses dead tunnels."""
     problem, rng = random_problem(seed, nodes=5, **costs), np.random.default_rng(seed)
-    whole = problem.topologies[0]
+    whole = problem.overlays[0]
     weights = rng.random(len(whole.tunnels))
     capacity = whole.capacity * (rng.random(len(whole.capacity)) >= down)
     return Slot(
         installed=whole.normalised(weights * (weights > 0.5)),
         first=False,
-        topology=Topology(whole.tunnels, capacity),
+        overlay=Overlay(whole.tunnels, capacity),
         costs=problem.costs,
         outlook=Outlook(Oracle(problem.traffic, 0, 0), problem.traffic.flow_count),
     )
@@ -63,10 +63,10 @@ def random_slot(seed, costs, down=0.15):
 def test_ra_agrees_with_a_convex_solver_on_program_4(seed, costs, epsilon, c):
     slot = random_slot(seed, costs)
     ours = make_scheme("ra", Settings(epsilon=epsilon, capacity_weight=c)).decide(slot)
-    assert split_fault(slot.topology, ours) is None
-    [holding], [increase] = programs.prices(slot.topology, slot.costs, slot.forecast(1), c)
+    assert split_fault(slot.overlay, ours) is None
+    [holding], [increase] = programs.prices(slot.overlay, slot.costs, slot.forecast(1), c)
     program, shares = programs.regularised_program(
-        slot.topology, slot.installed, holding / 100, increase / 100, epsilon
+        slot.overlay, slot.installed, holding / 100, increase / 100, epsilon
     )
     least, theirs = program.solve(solver="CLARABEL"), shares.value
     shares.value = ours
@@ -79,16 +79,16 @@ def test_ra_agrees_with_a_convex_solver_on_program_4(seed, costs, epsilon, c):
 def test_the_window_recursion_agrees_with_an_lp_of_program_3(seed, costs, window):
     slot = random_slot(seed, costs)
     plan = make_scheme("rhc", Settings(window=window, capacity_weight=40)).plan(slot)
-    assert [split_fault(slot.topology, shares) for shares in plan] == [None] * (window + 1)
-    prices = programs.prices(slot.topology, slot.costs, slot.forecast(window + 1), 40)
-    least = programs.window_optimum(slot.topology, slot.installed, *prices)
+    assert [split_fault(slot.overlay, shares) for shares in plan] == [None] * (window + 1)
+    prices = programs.prices(slot.overlay, slot.costs, slot.forecast(window + 1), 40)
+    least = programs.window_optimum(slot.overlay, slot.installed, *prices)
     assert programs.window_cost(plan, slot.installed, *prices) == pytest.approx(least, rel=1e-8)
 
 
 @given(seeds, st.sampled_from([1e-320, 1e-9, 1, 1e9, 1e300]), st.sampled_from([1e-300, 1e-8, 1e-3, 1e12]))
 def test_ra_gives_a_split_at_extreme_settings(seed, epsilon, weight):
     slot = random_slot(seed, {"update_weight": weight})
-    assert split_fault(slot.topology, make_scheme("ra", Settings(epsilon=epsilon)).decide(slot)) is None
+    assert split_fault(slot.overlay, make_scheme("ra", Settings(epsilon=epsilon)).decide(slot)) is None
 
 
 @each_scheme
@@ -96,7 +96,7 @@ def test_ra_gives_a_split_at_extreme_settings(seed, epsilon, weight):
 def test_a_tie_keeps_the_installed_split(name, alpha):
     # 0.1 × 3 and 0.3 differ in their last bit.
     slot = random_slot(1, {"alpha": alpha, "beta": lambda t, _: np.where(t.key % 2, 0.1 * 3, 0.3)}, down=0)
-    slot = replace(slot, installed=slot.topology.normalised(1.0 + slot.tunnels.key))
+    slot = replace(slot, installed=slot.overlay.normalised(1.0 + slot.tunnels.key))
     shares = make_scheme(name, Settings(capacity_weight=0)).decide(slot)
     np.testing.assert_allclose(shares, slot.installed, atol=1e-12)
 
@@ -129,10 +129,10 @@ def test_afhc_keeps_its_plans_through_a_restart_a_new_tunnel_and_a_failure():
     old = slot.tunnels
     tunnels, capacity = old.extended([0], [old.path_links(0)]), slot.capacity.copy()
     capacity[-1] = 0
-    later = replace(slot, topology=Topology(tunnels, capacity), installed=tunnels.carry(installed, old))
+    later = replace(slot, overlay=Overlay(tunnels, capacity), installed=tunnels.carry(installed, old))
     shares = scheme.decide(later)
     assert np.array_equal(restarted.decide(later), shares)
-    assert split_fault(later.topology, shares) is None
+    assert split_fault(later.overlay, shares) is None
     mean = (tunnels.carry(older[2] + newer[1], old) + make_scheme("rhc", settings).decide(later)) / 3
     unharmed = tunnels.flow_sum(1.0 * ~later.live)[tunnels.flow] == 0
     np.testing.assert_allclose(shares[unharmed], mean[unharmed], atol=1e-12)

@@ -5,15 +5,15 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from steadywan._model.topology import Topology
-from steadywan._solver import least_peak
-from steadywan._solver.least_peak import busy_peak, least_peaks
+from steadywan._model.overlay import Overlay
+from steadywan._solver.peak import least_peak
+from steadywan._solver.peak.least_peak import busy_peak, least_peaks
 from tests.instances import random_problem
 from tests.plain_programs import AWKWARD, awkward_problem, least_peak_and_routing
 
 
 def plain_peaks(problem):
-    slots = [(problem.topology(slot), problem.traffic.demand[slot]) for slot in problem.scored]
+    slots = [(problem.overlay(slot), problem.traffic.demand[slot]) for slot in problem.scored]
     return np.array([least_peak_and_routing(each, demand, each.tunnels.hops)[0] for each, demand in slots])
 
 
@@ -48,7 +48,7 @@ def test_the_blamed_links_alone_force_the_peak(seed):
     roomy = capacity * 100
     roomy[found.blame[0]] = capacity[found.blame[0]]
     assert len(found.blame[0]) < len(capacity)
-    assert plain_peaks(replace(problem, topologies=(Topology(problem.tunnels, roomy),))) == pytest.approx(
+    assert plain_peaks(replace(problem, overlays=(Overlay(problem.tunnels, roomy),))) == pytest.approx(
         found.peak
     )
 

@@ -6,10 +6,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.optimize import linprog
 
-from steadywan._model.topology import Topology
-from steadywan._solver.slot_exact import solve_exactly
-from steadywan._solver.slot_fast import _Search, solve_fast
-from steadywan._solver.slot_program import SlotProgram
+from steadywan._model.overlay import Overlay
+from steadywan._solver.slot.exact import solve_exactly
+from steadywan._solver.slot.fast import _Search, solve_fast
+from steadywan._solver.slot.program import SlotProgram
 from tests.instances import random_problem
 
 KINDS = ["plain", "overloaded", "dead tunnels", "far apart", "free moves", "pinned"]
@@ -23,7 +23,7 @@ def random_program(seed, kind, scenarios):
         problem.network.capacity.copy(),
         problem.traffic.demand.T.copy(),
     )
-    installed = problem.topology(0).normalised(
+    installed = problem.overlay(0).normalised(
         rng.random(len(tunnels)) ** 8 * (rng.random(len(tunnels)) < 0.7)
     )
     if kind == "dead tunnels":
@@ -31,10 +31,10 @@ def random_program(seed, kind, scenarios):
     if kind == "far apart":
         capacity *= 10 ** rng.uniform(-3, 3, len(capacity))
         demand *= 10 ** rng.uniform(-3, 3, (len(demand), 1))
-    topology, expected = Topology(tunnels, capacity), demand.mean(axis=1)
+    overlay, expected = Overlay(tunnels, capacity), demand.mean(axis=1)
     knees = rng.integers(1, 4)
     return SlotProgram(
-        topology=topology,
+        overlay=overlay,
         routing=problem.costs.routing_price(tunnels, expected),
         update=problem.costs.update_price(tunnels, expected)
         * (0 if kind == "free moves" else rng.uniform(0, 1)),
@@ -43,7 +43,7 @@ def random_program(seed, kind, scenarios):
         weight=rng.dirichlet(np.ones(scenarios)),
         knees=np.array([0.9, 1.0, 1.4])[:knees],
         slopes=np.array([20.0, 5.0, 30.0])[:knees],
-        start=topology.repaired(installed, tunnels.hops),
+        start=overlay.repaired(installed, tunnels.hops),
         pinned=rng.random(len(demand)) < (0.5 if kind == "pinned" else 0),
     )
 
@@ -56,32 +56,32 @@ def crossings(tunnels):
 
 
 def value_of(program, shares):
-    tunnels = program.topology.tunnels
+    tunnels = program.overlay.tunnels
     load = crossings(tunnels) @ (program.demand[tunnels.flow] * shares[:, None])
     value = program.routing @ shares + program.update @ abs(shares - program.installed)
     for knee, slope in zip(program.knees, program.slopes, strict=True):
         value += (
-            slope * (load - knee * program.topology.capacity[:, None]).clip(0).sum(axis=0) @ program.weight
+            slope * (load - knee * program.overlay.capacity[:, None]).clip(0).sum(axis=0) @ program.weight
         )
     return value
 
 
 def plain_optimum(program):
     """The program as written, with a variable for each absolute value and each maximum."""
-    topology, tunnels = program.topology, program.topology.tunnels
+    overlay, tunnels = program.overlay, program.overlay.tunnels
     count, eye = len(tunnels), np.eye(len(tunnels))
     cases = [
         (knee, scenario) for knee in range(len(program.knees)) for scenario in range(len(program.weight))
     ]
     loads = np.vstack([crossings(tunnels) * program.demand[tunnels.flow, scenario] for _, scenario in cases])
-    limits = np.concatenate([program.knees[knee] * topology.capacity for knee, _ in cases])
+    limits = np.concatenate([program.knees[knee] * overlay.capacity for knee, _ in cases])
     prices = np.repeat(
-        [program.slopes[knee] * program.weight[each] for knee, each in cases], len(topology.capacity)
+        [program.slopes[knee] * program.weight[each] for knee, each in cases], len(overlay.capacity)
     )
     none = np.zeros((count, len(limits)))
     pinned = program.pinned[tunnels.flow]
     shares = zip(
-        np.where(pinned, program.start, 0), np.where(pinned, program.start, topology.live), strict=True
+        np.where(pinned, program.start, 0), np.where(pinned, program.start, overlay.live), strict=True
     )
     return linprog(
         np.concatenate((program.routing, program.update, prices)),
@@ -89,7 +89,7 @@ def plain_optimum(program):
         np.concatenate((program.installed, -program.installed, limits)),
         np.pad(np.arange(tunnels.flow_count)[:, None] == tunnels.flow, ((0, 0), (0, count + len(limits))))
         * 1.0,
-        topology.served * 1.0,
+        overlay.served * 1.0,
         bounds=[*shares, *[(0, None)] * (count + len(limits))],
     ).fun
 
@@ -98,7 +98,7 @@ def plain_optimum(program):
 @given(seed=st.integers(0, 10**6), scenarios=st.sampled_from([1, 3]))
 def test_both_solvers_agree_with_a_plain_lp(kind, seed, scenarios):
     program = random_program(seed, kind, scenarios)
-    optimum, tunnels = plain_optimum(program), program.topology.tunnels
+    optimum, tunnels = plain_optimum(program), program.overlay.tunnels
     stale_prices = (
         np.random.default_rng(seed).uniform(0, 20, tunnels.network.link_count) if seed % 2 else None
     )
@@ -110,8 +110,8 @@ def test_both_solvers_agree_with_a_plain_lp(kind, seed, scenarios):
     for answer in (fast, exact):
         assert answer.value == pytest.approx(value_of(program, answer.shares), rel=1e-9)
         assert answer.shares.min() >= 0
-        assert not answer.shares[~program.topology.live].any()
-        assert tunnels.flow_sum(answer.shares) == pytest.approx(program.topology.served * 1.0)
+        assert not answer.shares[~program.overlay.live].any()
+        assert tunnels.flow_sum(answer.shares) == pytest.approx(program.overlay.served * 1.0)
         pinned = program.pinned[tunnels.flow]
         assert answer.shares[pinned] == pytest.approx(program.start[pinned])
 
@@ -124,7 +124,7 @@ def test_out_of_time_the_start_is_the_answer_with_an_honest_gap():
 
 
 def test_two_threads_give_the_same_certificate(monkeypatch):
-    monkeypatch.setattr("steadywan._solver.slot_fast._LARGE", 0)
+    monkeypatch.setattr("steadywan._solver.slot.fast._LARGE", 0)
     program = random_program(2, "plain", 3)
     answer = solve_fast(program, 1e-3)
     assert answer.lower_bound <= plain_optimum(program) * (1 + 1e-9) <= answer.value * (1 + 1e-8)
@@ -148,4 +148,4 @@ def test_where_arrays_lie_in_memory_changes_no_bit(monkeypatch, seed, scenarios)
 def test_free_overload_leaves_every_flow_on_its_shortest_tunnel():
     program = random_program(3, "free moves", 1)
     answer = solve_fast(replace(program, slopes=program.slopes * 0), 1e-9)
-    assert answer.value == pytest.approx(program.topology.tunnels.flow_min(program.routing).sum())
+    assert answer.value == pytest.approx(program.overlay.tunnels.flow_min(program.routing).sum())

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from steadywan._files.csv_writing import write_csv, write_traffic
+from steadywan._files.text.csv_writing import write_csv, write_traffic
 from tests.instances import random_network, random_traffic
 
 

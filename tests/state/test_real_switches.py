@@ -9,9 +9,9 @@ from collections import Counter
 import pytest
 
 from benchmarks.cases import reference_case
-from steadywan._live.ovs import OpenVSwitch, is_installed
+from steadywan._devices.openflow.ofctl import file_names
+from steadywan._lab.ovs import OpenVSwitch, is_installed
 from steadywan._state.state import open_state
-from steadywan._switches.ofctl import file_names
 
 FOREIGN = "cookie=0x1234,priority=7,arp,actions=drop"
 

@@ -11,7 +11,7 @@ import pytest
 
 import steadywan
 from benchmarks.operating import replayed, stepped
-from steadywan._files.csv_writing import write_traffic
+from steadywan._files.text.csv_writing import write_traffic
 
 
 def replay(site, start, **settings):

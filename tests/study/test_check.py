@@ -5,7 +5,7 @@ import networkx as nx
 import pytest
 from hypothesis import given
 
-from steadywan._study.check_weak_points import weak_points
+from steadywan._study.check.weak_points import weak_points
 from tests.tunnels.graphs import awkward_network, duplex_network, live_graph, seeds
 
 

@@ -5,11 +5,11 @@ from xml.etree import ElementTree
 
 import pytest
 
-from steadywan._files.csv_writing import write_traffic
-from steadywan._study import reproduce
-from steadywan._study.reproduce_claims import CLAIMS, verdict
-from steadywan._study.reproduce_example import table_one
-from steadywan._study.reproduce_runs import Runs
+from steadywan._files.text.csv_writing import write_traffic
+from steadywan._study.reproduce import run as reproduce
+from steadywan._study.reproduce.claims import CLAIMS, verdict
+from steadywan._study.reproduce.example import table_one
+from steadywan._study.reproduce.rows import Runs
 from tests.instances import random_network, random_traffic
 
 

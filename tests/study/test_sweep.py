@@ -13,10 +13,10 @@ from contextlib import ExitStack
 import pytest
 
 import steadywan
-from steadywan._study import sweep_cluster
-from steadywan._study.sweep_file import read_sweep
-from steadywan._study.sweep_job import Packer, run_job
-from steadywan._study.sweep_local import run_locally
+from steadywan._study.sweep import cluster as sweep_cluster
+from steadywan._study.sweep.grid_file import read_sweep
+from steadywan._study.sweep.job import Packer, run_job
+from steadywan._study.sweep.local import run_locally
 
 GRID = """
 network = "links.csv"
@@ -52,7 +52,7 @@ def ran(monkeypatch):
             settings.append(job.settings)
             yield key, run_job(job, inputs)
 
-    monkeypatch.setattr("steadywan._study.sweep.run_locally", run)
+    monkeypatch.setattr("steadywan._study.sweep.run.run_locally", run)
     return settings
 
 

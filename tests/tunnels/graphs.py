@@ -7,8 +7,8 @@ import numpy as np
 from hypothesis import strategies as st
 
 from steadywan._base.settings import Settings
+from steadywan._inputs.tunnels import make_tunnels
 from steadywan._model.network import Network
-from steadywan._tunnels.catalogue import make_tunnels
 
 seeds = st.integers(0, 10**6)
 metrics = st.sampled_from(["hops", "km", "weight"])

@@ -9,11 +9,11 @@ from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 from steadywan._model.network import Network
-from steadywan._model.topology import Topology
+from steadywan._model.overlay import Overlay
 from steadywan._model.tunnels import Tunnels
-from steadywan._update import stages as staging
-from steadywan._update.stages import plan_stages
-from steadywan._update.table import bucket_counts, empty_table, repointed
+from steadywan._update.buckets.table import bucket_counts, empty_table, repointed
+from steadywan._update.stages import plan as staging
+from steadywan._update.stages.plan import plan_stages
 from tests.instances import random_network, random_traffic, shortest_tunnels
 
 
@@ -38,9 +38,9 @@ class Case:
         """The counts before and after each stage, the stages, and the stated overload."""
         tunnels, flows = self.tunnels, np.arange(self.tunnels.flow_count)
         table = repointed(tunnels, flows, empty_table(len(flows), self.buckets), self.before)
-        topology = Topology(tunnels, self.capacity)
+        overlay = Overlay(tunnels, self.capacity)
         rate = self.demand / self.buckets
-        stages, overload = plan_stages(topology, rate, table, self.after, max_stages, hurried=hurried)
+        stages, overload = plan_stages(overlay, rate, table, self.after, max_stages, hurried=hurried)
         way, repointings = [self.before], 0
         for stage in stages:
             repointings += (table[stage.flows] != stage.rows).sum()

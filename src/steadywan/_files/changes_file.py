@@ -9,10 +9,10 @@ import numpy as np
 from steadywan._base.errors import InputError
 from steadywan._base.progress import track
 from steadywan._base.read_settings import ReadSettings
-from steadywan._files.csv_writing import atomic_write, text_cell
 from steadywan._files.notes import quoted
-from steadywan._files.rates import parse_number
-from steadywan._files.table import Row, Table, read_table
+from steadywan._files.text.csv_writing import atomic_write, text_cell
+from steadywan._files.text.rates import parse_number
+from steadywan._files.text.table import Row, Table, read_table
 from steadywan._files.tunnels_file import ListedTunnels
 from steadywan._model.arrays import Floats
 from steadywan._model.schedule import Schedule

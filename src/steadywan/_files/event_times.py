@@ -6,8 +6,8 @@ import numpy as np
 
 from steadywan._files.changes_file import read_slot
 from steadywan._files.notes import quoted
-from steadywan._files.table import Row, Table
-from steadywan._files.times import parse_times
+from steadywan._files.text.table import Row, Table
+from steadywan._files.text.times import parse_times
 from steadywan._model.traffic import Traffic
 
 _COUNT = re.compile(r"-?\d{1,7}(?:\.0*)?")  # longer ones are seconds since 1970, or 20250313

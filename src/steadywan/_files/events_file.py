@@ -9,13 +9,13 @@ from typing import NamedTuple
 import numpy as np
 
 from steadywan._base.read_settings import ReadSettings
-from steadywan._files.document import read_document
 from steadywan._files.event_times import event_moments, is_timed
-from steadywan._files.headings import read_heading
 from steadywan._files.node_lookup import NodeLookup
 from steadywan._files.notes import quoted
-from steadywan._files.rates import MISSING
-from steadywan._files.table import Row, Table, find_table, no_header
+from steadywan._files.text.document import read_document
+from steadywan._files.text.headings import read_heading
+from steadywan._files.text.rates import MISSING
+from steadywan._files.text.table import Row, Table, find_table, no_header
 from steadywan._model.events import Events
 from steadywan._model.network import Network
 from steadywan._model.traffic import Traffic

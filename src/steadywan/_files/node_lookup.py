@@ -7,7 +7,7 @@ import numpy as np
 
 from steadywan._base.errors import suggestion
 from steadywan._files.notes import quoted
-from steadywan._files.rates import BadValueError
+from steadywan._files.text.rates import BadValueError
 from steadywan._model.arrays import Ints
 from steadywan._model.network import Network
 

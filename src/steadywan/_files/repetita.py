@@ -2,7 +2,7 @@
 
 import re
 
-from steadywan._files.document import Document
+from steadywan._files.text.document import Document
 
 _SECTION = re.compile(r"^[ \t]*(NODES|EDGES|DEMANDS)[ \t]+([0-9]{1,9})[ \t]*$", re.MULTILINE | re.IGNORECASE)
 

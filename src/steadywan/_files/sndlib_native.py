@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator
 
-from steadywan._files.document import Document
+from steadywan._files.text.document import Document
 
 _OPENING = re.compile(r"\?SNDlib|^[ \t]*(?:META|NODES|DEMANDS)[ \t]*\(", re.MULTILINE | re.IGNORECASE)
 _CLOSING = re.compile(r"\n[ \t]*\)")

@@ -13,12 +13,12 @@ import numpy as np
 
 from steadywan._base.progress import track
 from steadywan._base.read_settings import ReadSettings
-from steadywan._files.csv_writing import atomic_write, text_cell
-from steadywan._files.document import Document, read_document
 from steadywan._files.node_lookup import NodeLookup
 from steadywan._files.notes import quoted
-from steadywan._files.rates import BadValueError
-from steadywan._files.table import find_table, having, no_header
+from steadywan._files.text.csv_writing import atomic_write, text_cell
+from steadywan._files.text.document import Document, read_document
+from steadywan._files.text.rates import BadValueError
+from steadywan._files.text.table import find_table, having, no_header
 from steadywan._model.arrays import Ints, starts
 from steadywan._model.names import join_names, split_names
 from steadywan._model.network import Network

@@ -1,21 +1,11 @@
 """Forecasters by name."""
 
-import logging
 from collections.abc import Callable
-from pathlib import Path
-from typing import Any
 
-from steadywan._base.errors import InputError, suggestion
-from steadywan._base.settings import Settings
 from steadywan._forecast.auto import Auto
 from steadywan._forecast.classic import Autoregression, HoltWinters, Smoothing
 from steadywan._forecast.forecaster import Forecaster
-from steadywan._forecast.known import Given, Oracle
 from steadywan._forecast.last import LastValue
-from steadywan._model.network import Network
-from steadywan._model.traffic import Traffic
-
-log = logging.getLogger("steadywan")
 
 # Each is made from the length of a slot in seconds, if that is known.
 LEARNING: dict[str, Callable[[float | None], Forecaster]] = {
@@ -25,44 +15,3 @@ LEARNING: dict[str, Callable[[float | None], Forecaster]] = {
     "holt-winters": HoltWinters,
     "autoregression": lambda _: Autoregression(),
 }
-
-
-def make_forecaster(
-    settings: Settings, network: Network, slot_seconds: float | None, trace: Traffic | None = None
-) -> Forecaster:
-    """`trace` is the whole scaled trace in a replay, and None in live operation, where no future exists."""
-    choice = settings.forecast
-    if settings.forecast_error and choice != "oracle":
-        raise InputError(
-            "--forecast-error is the error of the oracle. Add --forecast oracle, or leave it out."
-        )
-    if not isinstance(choice, str | Traffic):
-        return _users_own(choice)
-    if isinstance(choice, str) and choice in LEARNING:
-        if choice == "holt-winters" and slot_seconds is None:
-            log.warning("The traffic has no timestamps, so holt-winters follows no daily season.")
-        return LEARNING[choice](slot_seconds)
-    if isinstance(choice, str) and choice != "oracle" and not Path(choice).exists():
-        raise InputError(
-            f"--forecast {choice!r} is neither a kind of forecast nor a file. "
-            f"{suggestion(choice, [*LEARNING, 'oracle'])}"
-        )
-    if trace is None:
-        raise InputError(f"--forecast {choice} needs a trace, so it runs only in a replay. Use auto.")
-    if choice == "oracle":
-        return Oracle(trace, settings.forecast_error, settings.seed)
-
-    from steadywan._files.traffic import load_traffic
-
-    given = load_traffic(choice, network, settings)
-    scored = range(trace.slot_count)[settings.start :][: settings.slots]
-    return Given(given, trace, network, settings.scale, scored)
-
-
-def _users_own(choice: Any) -> Forecaster:
-    methods = (getattr(choice, name, None) for name in ("observe", "predict"))
-    if isinstance(choice, type) or not all(map(callable, methods)):
-        raise InputError(
-            "forecast must be a name, a file, or an instance with observe(demand) and predict(slots) methods."
-        )
-    return choice

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from steadywan._model.costs import Costs
 from steadywan._model.network import Network
-from steadywan._model.topology import Topology
+from steadywan._model.overlay import Overlay
 from steadywan._model.traffic import Traffic
 from steadywan._model.tunnels import Tunnels
 
@@ -15,17 +15,17 @@ class Problem:
     traffic: Traffic  # scaled, history included
     costs: Costs
     scored: range  # slots count from the trace's first row
-    topologies: tuple[Topology, ...]  # each holds the tunnels of the one before it, and perhaps more
-    topology_starts: tuple[int, ...]
+    overlays: tuple[Overlay, ...]  # each holds the tunnels of the one before it, and perhaps more
+    overlay_starts: tuple[int, ...]
 
     @property
     def tunnels(self) -> Tunnels:
         """Every tunnel that exists at some time."""
-        return self.topologies[-1].tunnels
+        return self.overlays[-1].tunnels
 
     @property
     def network(self) -> Network:
         return self.tunnels.network
 
-    def topology(self, slot: int) -> Topology:
-        return self.topologies[bisect_right(self.topology_starts, slot) - 1]
+    def overlay(self, slot: int) -> Overlay:
+        return self.overlays[bisect_right(self.overlay_starts, slot) - 1]

@@ -12,9 +12,9 @@ from steadywan._forecast.outlook import Outlook
 from steadywan._model.arrays import Floats
 from steadywan._model.problem import Problem
 from steadywan._replay.accuracy import Accuracy
-from steadywan._replay.engine import Engine, without_noise
 from steadywan._replay.scoring import Outcome, Scorer
 from steadywan._schemes.catalogue import solve_in_hindsight
+from steadywan._schemes.engine import Engine, without_noise
 from steadywan._schemes.scheme import Scheme
 
 _REPORTED_LEADS = 4
@@ -44,7 +44,7 @@ def replay_online(
         forecasting += work_clock() - began
         for name, engine in engines.items():
             began = work_clock()
-            shares = engine.decide(problem.topology(slot))
+            shares = engine.decide(problem.overlay(slot))
             seconds[name] += work_clock() - began
             scorers[name].add(shares)
             if engine.gap is not None:
@@ -67,11 +67,11 @@ def replay_in_hindsight(problem: Problem, name: str, settings: Settings) -> Outc
 def score_splits(problem: Problem, splits: Iterable[Floats]) -> Scorer:
     """Score a whole schedule: one split a scored slot, each over that slot's tunnels."""
     scorer = Scorer(problem)
-    tunnels = problem.topologies[0].tunnels
+    tunnels = problem.overlays[0].tunnels
     installed = np.zeros(len(tunnels))
     for slot, shares in zip(problem.scored, splits, strict=True):
-        topology = problem.topology(slot)
-        installed = without_noise(topology, shares, topology.tunnels.carry(installed, tunnels))
-        tunnels = topology.tunnels
+        overlay = problem.overlay(slot)
+        installed = without_noise(overlay, shares, overlay.tunnels.carry(installed, tunnels))
+        tunnels = overlay.tunnels
         scorer.add(installed)
     return scorer

@@ -73,24 +73,24 @@ class Scorer:
     def add(self, shares: Floats) -> None:
         """Score the next slot's split, given over that slot's tunnels."""
         problem, costs = self._problem, self._problem.costs
-        topology, demand = problem.topology(self._slot), problem.traffic.demand[self._slot]
-        tunnels = topology.tunnels
+        overlay, demand = problem.overlay(self._slot), problem.traffic.demand[self._slot]
+        tunnels = overlay.tunnels
         rate = demand[tunnels.flow] * shares
         load = tunnels.link_load(rate)
-        usage = utilization(load, topology.capacity)
+        usage = utilization(load, overlay.capacity)
         peak = usage.max(initial=0)
         update, change = self._update(shares, rate)
         moved = demand * change / 2
         figures = {
             "routing": (costs.routing_price(tunnels, demand) * shares).sum(),
             "update": update,
-            "overload": costs.overload_weight * np.maximum(load - topology.capacity, 0).sum(),
+            "overload": costs.overload_weight * np.maximum(load - overlay.capacity, 0).sum(),
             "peak_utilization": peak,
             "flows_changed": np.count_nonzero(change),
             "traffic_moved": moved.sum(),
             "demand": demand.sum(),
             "delivered": (rate / np.maximum(tunnels.path_max(usage), 1) if peak > 1 else rate).sum(),
-            "unserved": demand[~topology.served].sum(),
+            "unserved": demand[~overlay.served].sum(),
         }
         self._rows[:, self._slot - problem.scored.start] = [figures[name] for name in PER_SLOT]
         np.maximum(self._link_peak, usage, out=self._link_peak)
@@ -117,8 +117,8 @@ class Scorer:
         problem, slot, costs = self._problem, self._slot, self._problem.costs
         if slot == problem.scored.start:
             return 0.0, np.zeros(problem.traffic.flow_count)
-        tunnels, demand = problem.topology(slot).tunnels, problem.traffic.demand
-        previous = tunnels.carry(self._previous, problem.topology(slot - 1).tunnels)
+        tunnels, demand = problem.overlay(slot).tunnels, problem.traffic.demand
+        previous = tunnels.carry(self._previous, problem.overlay(slot - 1).tunnels)
         change = np.abs(shares - previous)
         if costs.charges_bandwidth:
             charged = (

@@ -3,8 +3,8 @@
 import math
 from dataclasses import dataclass
 
+from steadywan._base.numbers import in_full, listed, percent
 from steadywan._report.charts import Pen, pens
-from steadywan._report.numbers import in_full, listed, percent
 from steadywan._schemes.catalogue import HINDSIGHT
 
 Figures = dict[str, dict[str, float]]

@@ -11,7 +11,7 @@ from pathlib import Path
 from steadywan._base.errors import InputError
 from steadywan._base.progress import track
 from steadywan._files.changes_file import write_changes
-from steadywan._files.csv_writing import atomic_write, write_csv
+from steadywan._files.text.csv_writing import atomic_write, write_csv
 from steadywan._files.tunnels_file import write_tunnels
 from steadywan._replay.results import Results
 from steadywan._report.page import as_html

@@ -4,17 +4,18 @@ from typing import Any
 
 import numpy as np
 
+from steadywan._base.numbers import duration, percent, rate, short
 from steadywan._base.option import flag
+from steadywan._base.text_table import Column
 from steadywan._model.arrays import Floats
 from steadywan._model.problem import Problem
 from steadywan._replay.results import Results
 from steadywan._replay.scoring import PARTS, Outcome
 from steadywan._report.answer import Answer, Figures, find_answer
 from steadywan._report.charts import Axis, Chart, Line, Pen, points, round_axis
-from steadywan._report.numbers import duration, percent, rate, short
 from steadywan._report.render import render
 from steadywan._report.summary import summarise
-from steadywan._report.tables import Column, bound_columns, bound_constants, input_caption, ranked_columns
+from steadywan._report.tables import bound_columns, bound_constants, input_caption, ranked_columns
 from steadywan._report.timeline import cost_unit, time_charts
 from steadywan._report.weathermap import weathermap
 

@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
+from steadywan._base.extras import import_extra
+from steadywan._base.numbers import percent
 from steadywan._replay.results import Results
 from steadywan._replay.scoring import PARTS
 from steadywan._report.answer import find_answer
-from steadywan._report.extras import import_extra
-from steadywan._report.numbers import percent
 from steadywan._report.summary import summarise
 from steadywan._report.timeline import cost_unit, series, topics
 

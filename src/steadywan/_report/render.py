@@ -5,8 +5,8 @@ from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
+from steadywan._base.numbers import short
 from steadywan._report.charts import GRID
-from steadywan._report.numbers import short
 
 
 def render(template: str, **values: Any) -> str:

@@ -1,25 +1,18 @@
 """The cells and captions that the terminal and the page share."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
+from steadywan._base.numbers import counted, duration, in_full, percent
+from steadywan._base.text_table import Column
 from steadywan._model.problem import Problem
 from steadywan._report.answer import Figures
-from steadywan._report.numbers import counted, duration, in_full, percent
 from steadywan._report.summary import input_figures
 
 ABSENT = "-"
 # A gap this small is a solver's rounding: the answer is exact.
 _EXACT = 1e-7
-
-
-@dataclass(frozen=True)
-class Column:
-    title: str
-    cells: list[str]
-    is_text: bool = False
 
 
 def scheme_columns(rows: list[dict[str, float]]) -> dict[str, Column]:

@@ -2,16 +2,15 @@
 
 import shutil
 import textwrap
-from collections.abc import Sequence
 from typing import Any
 
+from steadywan._base.numbers import listed, percent
+from steadywan._base.text_table import Column, span, table
 from steadywan._replay.results import Results
 from steadywan._report.answer import find_answer
-from steadywan._report.numbers import listed, percent
 from steadywan._report.summary import summarise
-from steadywan._report.tables import Column, bound_columns, bound_constants, input_caption, ranked_columns
+from steadywan._report.tables import bound_columns, bound_constants, input_caption, ranked_columns
 
-_GAP = "  "
 _COSTS = ("total", "peak_utilization", "ratio_to_opt", "routing", "update", "overload")
 _LEADS_SHOWN = 8
 
@@ -48,27 +47,6 @@ def as_text(results: Results) -> str:
     return "\n\n".join(filter(None, blocks))
 
 
-def table(columns: Sequence[Column], width: int | None = None) -> str:
-    """Aligned text. To fit `width`, the widest column of words is wrapped; a number never is."""
-    widths = [_width(column) for column in columns]
-    if width is not None and (excess := _span(columns) - width) > 0:
-        widest = max(range(len(columns)), key=lambda index: widths[index] * columns[index].is_text)
-        widths[widest] = max(widths[widest] - excess, 12)
-    titles = [textwrap.wrap(column.title, size) for column, size in zip(columns, widths, strict=True)]
-    depth = max(map(len, titles))
-    rows = [[[""] * (depth - len(title)) + title for title in titles], [["-" * size] for size in widths]]
-    for cells in zip(*(column.cells for column in columns), strict=True):
-        rows.append([textwrap.wrap(cell, size) for cell, size in zip(cells, widths, strict=True)])
-    return "\n".join(
-        _GAP.join(
-            (str.ljust if column.is_text else str.rjust)("".join(cell[line : line + 1]), size)
-            for cell, column, size in zip(row, columns, widths, strict=True)
-        ).rstrip()
-        for row in rows
-        for line in range(max(map(len, row)))
-    )
-
-
 def _bounds(bounds: dict[str, Any], width: int) -> str:
     """Only the theorems that apply. The terms of a regret bound are left to its sum."""
     applying = [check for check in bounds["checks"] if check["bound"] is not None]
@@ -89,16 +67,7 @@ def _folded(names: Column, peak: Column, columns: list[Column], width: int) -> l
 
     groups: list[list[Column]] = [[]]
     for column in columns:
-        if groups[-1] and column is not peak and _span(framed([*groups[-1], column])) > width:
+        if groups[-1] and column is not peak and span(framed([*groups[-1], column])) > width:
             groups.append([])
         groups[-1].append(column)
     return [table(framed(group), width) for group in groups]
-
-
-def _width(column: Column) -> int:
-    title = column.title.rsplit(" ", 1)
-    return max(1, *map(len, (*title, *column.cells)))
-
-
-def _span(columns: Sequence[Column]) -> int:
-    return sum(_width(column) + len(_GAP) for column in columns) - len(_GAP)

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from steadywan._base.numbers import percent, short
 from steadywan._model.arrays import Floats, Ints
 from steadywan._model.problem import Problem
 from steadywan._replay.results import Results
 from steadywan._replay.scoring import PARTS, PER_SLOT, Outcome
 from steadywan._report.charts import Axis, Chart, Line, Pen, extremes, points, round_axis, round_step
-from steadywan._report.numbers import percent, short
 
 _DAY = 86400
 _TICK_SECONDS = (1, 5, 15, 60, 300, 900, 1800, 3600, 7200, 10800, 21600, 43200, _DAY, 2 * _DAY, 7 * _DAY)

@@ -88,7 +88,7 @@ def _readings(problem: Problem, outcome: Outcome, frames: Ints) -> bytes:
     for slot, keys, shares in outcome.schedule.changes():
         by_key[keys] = shares
         if slot in wanted:
-            capacity = problem.topology(slot).capacity
+            capacity = problem.overlay(slot).capacity
             load = tunnels.link_load(problem.traffic.demand[slot][tunnels.flow] * by_key[tunnels.key])
             usage = utilization(load, capacity)
             # Rounding must not hide an overload that the tables count.

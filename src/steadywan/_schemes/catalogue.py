@@ -10,15 +10,15 @@ from steadywan._schemes.scheme import Hindsight, Scheme
 
 # Classes made from the settings.
 ONLINE = {
-    "steady": "steady.Steady",
-    "ra": "regularised.Regularised",
-    "rhc": "horizon.RecedingHorizon",
-    "afhc": "horizon.AveragingHorizon",
-    "sol": "per_slot.Sol",
-    "greedy": "per_slot.Greedy",
+    "steady": "steady.scheme.Steady",
+    "ra": "paper.ra.Regularised",
+    "rhc": "paper.horizon.RecedingHorizon",
+    "afhc": "paper.horizon.AveragingHorizon",
+    "sol": "sol_greedy.Sol",
+    "greedy": "sol_greedy.Greedy",
     "min-mlu": "min_mlu.MinMlu",
-    "shortest": "fixed.Shortest",
-    "ecmp": "fixed.Ecmp",
+    "shortest": "shortest_ecmp.Shortest",
+    "ecmp": "shortest_ecmp.Ecmp",
 }
 # Functions of the problem and the settings.
 HINDSIGHT = {"static": "static.best_static", "opt": "optimum.offline_optimum"}
@@ -41,5 +41,5 @@ def solve_in_hindsight(name: str, problem: Problem, settings: Settings) -> Hinds
 
 
 def _load(place: str) -> Any:
-    module, name = place.split(".")
+    module, name = place.rsplit(".", 1)
     return getattr(import_module(f"steadywan._schemes.{module}"), name)

@@ -6,12 +6,12 @@ from scipy import sparse
 from steadywan._base.settings import Settings
 from steadywan._model.arrays import Floats, coarse
 from steadywan._model.network import utilization
-from steadywan._model.topology import Topology
+from steadywan._model.overlay import Overlay
 from steadywan._schemes.scheme import Slot
 from steadywan._solver.highs import LinearProgram, Model, incidence, ownership
-from steadywan._solver.peak_fast import DEFAULT_GAP, FastPeaks
-from steadywan._solver.slot_program import SlotProgram
-from steadywan._solver.slot_solver import SlotSolver
+from steadywan._solver.peak.fast import DEFAULT_GAP, FastPeaks
+from steadywan._solver.slot.program import SlotProgram
+from steadywan._solver.slot.solver import SlotSolver
 
 # Prices of going over the least peak, tried in turn, in mean routing costs of a Mbit/s.
 _OVER_PEAK = (10.0, 100.0, 1000.0)
@@ -28,13 +28,13 @@ class MinMlu:
         self.gap: float | None = None
 
     def decide(self, slot: Slot) -> Floats:
-        topology, tunnels, demand = slot.topology, slot.tunnels, slot.demand
+        overlay, tunnels, demand = slot.overlay, slot.tunnels, slot.demand
         routing = slot.costs.routing_price(tunnels, demand)
         idle = (demand == 0) & (tunnels.flow_sum(routing) == 0)
-        cheapest = topology.cheapest(np.where(idle[tunnels.flow], tunnels.length(slot.costs.metric), routing))
+        cheapest = overlay.cheapest(np.where(idle[tunnels.flow], tunnels.length(slot.costs.metric), routing))
         solver = SlotSolver(self.settings)
         self.gap = None
-        if not demand[topology.served].any():
+        if not demand[overlay.served].any():
             return cheapest
         if solver.is_exact(tunnels):
             return _exactly(slot, routing, cheapest)
@@ -45,18 +45,18 @@ class MinMlu:
 def _approximately(slot: Slot, routing: Floats, solver: SlotSolver, gap: float) -> tuple[Floats, float]:
     """A split and the gap of its peak. Half of `gap` goes to finding the peak, half to shorter routes."""
     unit, tunnels = slot.demand.max(), slot.tunnels
-    topology = Topology(tunnels, coarse(slot.capacity / unit))
+    overlay = Overlay(tunnels, coarse(slot.capacity / unit))
     demand, routing = coarse(slot.demand / unit), coarse(routing / (routing.max() or 1))
 
     def peak_of(shares: Floats) -> float:
-        return float(utilization(tunnels.link_load(demand[tunnels.flow] * shares), topology.capacity).max())
+        return float(utilization(tunnels.link_load(demand[tunnels.flow] * shares), overlay.capacity).max())
 
-    least = FastPeaks(topology, gap / 2).solve(demand)
+    least = FastPeaks(overlay, gap / 2).solve(demand)
     shares, limit, nothing = least.shares, least.value * (1 + gap / 2), np.zeros(len(routing))
     typical_price = (routing * shares).sum() / demand.sum() or 1
     for steepness in _OVER_PEAK:
         program = SlotProgram(
-            topology=Topology(tunnels, topology.capacity * least.value),
+            overlay=Overlay(tunnels, overlay.capacity * least.value),
             routing=routing,
             update=nothing,
             installed=nothing,
@@ -65,7 +65,7 @@ def _approximately(slot: Slot, routing: Floats, solver: SlotSolver, gap: float) 
             knees=np.ones(1),
             slopes=np.full(1, steepness * typical_price),
             start=shares,
-            pinned=~topology.served,
+            pinned=~overlay.served,
         )
         shares = solver.solve(program).shares
         if (peak := peak_of(shares)) <= limit:
@@ -80,16 +80,16 @@ def _exactly(slot: Slot, routing: Floats, cheapest: Floats) -> Floats:
 
     The variables are the rates that leave the cheapest tunnels, then the peak as a load on the mean link.
     """
-    topology, tunnels = slot.topology, slot.tunnels
+    overlay, tunnels = slot.overlay, slot.tunnels
     rate = slot.demand[tunnels.flow]
-    other = np.flatnonzero(topology.live & (cheapest == 0) & (rate > 0))
+    other = np.flatnonzero(overlay.live & (cheapest == 0) & (rate > 0))
     home = np.flatnonzero(cheapest)
     home = home[np.searchsorted(tunnels.flow[home], tunnels.flow[other])]
     unit, typical_price = slot.demand.max() / 1e3, routing.sum() / rate.sum() or 1
     # A flow leaves its first cheapest tunnel only for a reason.
     detour_price = coarse(routing[other] / rate[other] / typical_price) + _TIE
     detour_price -= coarse(routing[home] / rate[home] / typical_price)
-    crossings, room = incidence(tunnels), coarse(topology.capacity / topology.capacity.mean())
+    crossings, room = incidence(tunnels), coarse(overlay.capacity / overlay.capacity.mean())
     detours = crossings[:, other] - crossings[:, home]
     program = LinearProgram(
         cost=np.r_[np.zeros(len(other)), 1.0],
@@ -105,4 +105,4 @@ def _exactly(slot: Slot, routing: Floats, cheapest: Floats) -> Floats:
     moved = model.solve().values[:-1] * unit / rate[other]
     shares = cheapest - np.bincount(home, moved, len(tunnels))
     shares[other] = moved
-    return topology.normalised(shares)
+    return overlay.normalised(shares)

@@ -8,10 +8,10 @@ from steadywan._base.errors import InputError
 from steadywan._base.settings import Settings
 from steadywan._model.problem import Problem
 from steadywan._schemes.scheme import Hindsight
-from steadywan._solver.trace import Answer, Trace
-from steadywan._solver.trace_bandwidth import solve_bandwidth
-from steadywan._solver.trace_exact import refine
-from steadywan._solver.trace_fast import LOOSEST_GAP, Decomposition
+from steadywan._solver.trace.arrays import Answer, Trace
+from steadywan._solver.trace.bandwidth import solve_bandwidth
+from steadywan._solver.trace.exact import refine
+from steadywan._solver.trace.fast import LOOSEST_GAP, Decomposition
 
 _EXACT_GAP = 1e-7
 _SEED_ROUNDS = 30

@@ -7,7 +7,7 @@ from typing import Protocol
 from steadywan._forecast.outlook import Outlook
 from steadywan._model.arrays import Bools, Floats, read_only
 from steadywan._model.costs import Costs
-from steadywan._model.topology import Topology
+from steadywan._model.overlay import Overlay
 from steadywan._model.tunnels import Tunnels
 
 
@@ -18,21 +18,21 @@ class Slot:
     installed: Floats  # the split in force; it may use tunnels that have just died; all 0 at first
     first: bool  # nothing is installed yet, so this decision pays no update cost
     # The next three are for the built-in schemes, and no part of the public API.
-    topology: Topology
+    overlay: Overlay
     costs: Costs
     outlook: Outlook
 
     @property
     def tunnels(self) -> Tunnels:
-        return self.topology.tunnels
+        return self.overlay.tunnels
 
     @property
     def capacity(self) -> Floats:
-        return read_only(self.topology.capacity)
+        return read_only(self.overlay.capacity)
 
     @property
     def live(self) -> Bools:
-        return read_only(self.topology.live)
+        return read_only(self.overlay.live)
 
     @property
     def demand(self) -> Floats:
@@ -59,7 +59,7 @@ class Slot:
 
     def cheapest(self, price: Floats) -> Floats:
         """The split that puts each flow on its live tunnel of least `price`."""
-        return self.topology.cheapest(price)
+        return self.overlay.cheapest(price)
 
 
 class Scheme(Protocol):

@@ -11,22 +11,22 @@ import numpy as np
 
 from steadywan._base.errors import InputError
 from steadywan._base.settings import Settings
-from steadywan._files.csv_writing import atomic_write
-from steadywan._files.network import load_network
+from steadywan._devices.inventory import Inventory, template
+from steadywan._devices.inventory_file import format_inventory, read_inventory
+from steadywan._files.networks.read import load_network
+from steadywan._files.text.csv_writing import atomic_write
+from steadywan._inputs.tunnels import make_tunnels
 from steadywan._model.network import Network
 from steadywan._schemes.catalogue import make_scheme
 from steadywan._state import growth
 from steadywan._state.deciding import Decision, decide
 from steadywan._state.lock import locked
 from steadywan._state.measurement import Measurement, hosts_text, with_events
-from steadywan._state.output import plan_files, publishing
 from steadywan._state.plan import Plan
+from steadywan._state.plan_files import plan_files, publishing
 from steadywan._state.setup import Setup
 from steadywan._state.state import add_decision
 from steadywan._state.store import Store
-from steadywan._switches.inventory import Inventory, template
-from steadywan._switches.inventory_file import format_inventory, read_inventory
-from steadywan._tunnels.catalogue import make_tunnels
 
 log = logging.getLogger("steadywan")
 
@@ -140,7 +140,7 @@ def _history(source: Any, network: Network, settings: Settings) -> Measurement |
 
 
 def _scale_for_load(network: Network, past: Measurement | None, settings: Settings) -> float:
-    from steadywan._study.prepare import prepare
+    from steadywan._inputs.prepare import prepare
 
     scale = prepare(network, past and past.traffic, replace(settings, start=0, events=None)).settings.scale
     log.warning(f"--load {settings.load:g} multiplies this and all later demand by {scale:.6g}.")

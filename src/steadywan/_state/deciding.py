@@ -10,19 +10,19 @@ from itertools import chain
 import numpy as np
 
 from steadywan._base.progress import track
-from steadywan._forecast.catalogue import make_forecaster
 from steadywan._forecast.outlook import Outlook
+from steadywan._inputs.forecasts import make_forecaster
 from steadywan._model.arrays import Floats
 from steadywan._model.costs import Costs
 from steadywan._model.memory import restore, snapshot
-from steadywan._replay.engine import Engine
 from steadywan._schemes.catalogue import make_scheme
+from steadywan._schemes.engine import Engine
 from steadywan._state.packing import pack, unpack
 from steadywan._state.plan import Installed, Plan
 from steadywan._state.setup import Setup
-from steadywan._tunnels.rescue import topology_for
-from steadywan._update.stages import plan_stages
-from steadywan._update.table import bucket_counts, empty_table
+from steadywan._tunnels.rescue import overlay_for
+from steadywan._update.buckets.table import bucket_counts, empty_table
+from steadywan._update.stages.plan import plan_stages
 
 _MEMORY_VERSION = 1
 
@@ -62,9 +62,9 @@ def decide(
     Rates are Mbit/s, already scaled. NaN is a missing measurement, and a link with capacity 0 is down.
     If `hurried`, traffic that is being lost moves in the first stage, whatever that overloads.
     """
-    topology = topology_for(setup.tunnels, capacity, setup.settings.metric)
-    if topology.tunnels is not setup.tunnels:
-        setup = replace(setup, tunnels=topology.tunnels)
+    overlay = overlay_for(setup.tunnels, capacity, setup.settings.metric)
+    if overlay.tunnels is not setup.tunnels:
+        setup = replace(setup, tunnels=overlay.tunnels)
     tunnels, settings = setup.tunnels, setup.settings
     before = past.installed if past else Installed(empty_table(0, setup.buckets), np.zeros(0, np.int64))
     table, seen = before.grown(tunnels.flow_count), past.plan.observed if past else 0
@@ -82,10 +82,10 @@ def decide(
         # As in a replay, the first decision pays no update cost.
         engine.install(tunnels, bucket_counts(tunnels, table) / setup.buckets)
 
-    counts = np.rint(engine.decide(topology) * setup.buckets).astype(np.int64)
+    counts = np.rint(engine.decide(overlay) * setup.buckets).astype(np.int64)
     demand = outlook.forecast(1)[0].copy()
     stages, passing_overload = plan_stages(
-        topology, demand / setup.buckets, table, counts, max_stages or setup.max_stages, hurried=hurried
+        overlay, demand / setup.buckets, table, counts, max_stages or setup.max_stages, hurried=hurried
     )
     plan = Plan(
         number=past.plan.number + 1 if past else 0,

@@ -2,12 +2,12 @@
 
 import numpy as np
 
+from steadywan._base.numbers import counted, in_full, listed, percent, rate
 from steadywan._model.arrays import Floats
 from steadywan._model.costs import Costs
 from steadywan._model.names import join_names
 from steadywan._model.network import utilization
-from steadywan._model.topology import Topology
-from steadywan._report.numbers import counted, in_full, listed, percent, rate
+from steadywan._model.overlay import Overlay
 from steadywan._state.plan import Plan
 
 _FLOWS_SHOWN, _LINKS_SHOWN = 20, 6
@@ -24,7 +24,7 @@ class Explanation:
     def __init__(self, plan: Plan) -> None:
         self._plan, self._tunnels = plan, plan.tunnels
         self._change = plan.shares - plan.shares_before
-        self._topology, self._costs = Topology(plan.tunnels, plan.capacity), Costs.of(plan.setup.settings)
+        self._overlay, self._costs = Overlay(plan.tunnels, plan.capacity), Costs.of(plan.setup.settings)
         self._loads = [plan.link_load(shares) for shares in (plan.shares_before, plan.shares)]
         self._usage = [utilization(load, plan.capacity) for load in self._loads]
         self._price = self._costs.routing_price(plan.tunnels, plan.demand)
@@ -102,7 +102,7 @@ class Explanation:
         balance = (
             f"saves {in_full(before - after)}" if before >= after else f"costs {in_full(after - before)} more"
         )
-        forced = plan.shares_before[~self._topology.live].any() or self._change.sum() > 0.5
+        forced = plan.shares_before[~self._overlay.live].any() or self._change.sum() > 0.5
         chosen = plan.setup.scheme == "steady" and not forced
         hedge = (
             " That buys a margin against forecast error."
@@ -132,7 +132,7 @@ class Explanation:
         if len(down := np.flatnonzero((self._plan.capacity == 0) & (network.capacity > 0))):
             more = [f"{len(down) - _LINKS_SHOWN:,} more"] if len(down) > _LINKS_SHOWN else []
             lines.append(f"Down: {listed([*map(network.link_name, down[:_LINKS_SHOWN]), *more])}.")
-        if len(cut := np.flatnonzero(~self._topology.served)):
+        if len(cut := np.flatnonzero(~self._overlay.served)):
             flows = f"{counted(len(cut), 'flow')}, such as {self._tunnels.flow_name(cut[0])}"
             lines.append(f"No path is left for {flows}: {rate(self._plan.demand[cut].sum())} is dropped.")
         return lines

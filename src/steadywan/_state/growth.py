@@ -8,15 +8,16 @@ import numpy as np
 
 from steadywan._base.errors import InputError
 from steadywan._base.settings import Settings
+from steadywan._devices.inventory import Inventory
 from steadywan._files.node_lookup import name_order
 from steadywan._files.tunnels_file import read_tunnels
+from steadywan._inputs.tunnels import make_tunnels
 from steadywan._model.arrays import Bools, Floats, Ints
 from steadywan._model.network import Network
 from steadywan._model.traffic import Traffic
 from steadywan._model.tunnels import Tunnels
 from steadywan._state.setup import Setup
-from steadywan._switches.inventory import Inventory
-from steadywan._tunnels.catalogue import kind_named, make_tunnels
+from steadywan._tunnels.catalogue import kind_named
 
 log = logging.getLogger("steadywan")
 

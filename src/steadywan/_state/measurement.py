@@ -11,13 +11,13 @@ import numpy as np
 
 from steadywan._base.errors import InputError
 from steadywan._base.settings import Settings
-from steadywan._files.document import read_document
 from steadywan._files.events_file import read_events
 from steadywan._files.notes import notes_keeping_slots
 from steadywan._files.plausibility import unit_warning
-from steadywan._files.table import find_table, having
+from steadywan._files.text.document import read_document
+from steadywan._files.text.table import find_table, having
+from steadywan._files.traces.read import load_traffic
 from steadywan._files.traces.timeline import DAY, LONGEST_FILL
-from steadywan._files.traffic import load_traffic
 from steadywan._model.arrays import Floats
 from steadywan._model.network import Network
 from steadywan._model.traffic import Traffic

@@ -9,17 +9,17 @@ from typing import Any
 import numpy as np
 
 from steadywan._base.errors import InputError
+from steadywan._devices.inventory import template
+from steadywan._inputs.tunnels import make_tunnels
 from steadywan._model.arrays import Bools
 from steadywan._state import growth
 from steadywan._state.create import checked_inventory, read_network
 from steadywan._state.deciding import Decision, decide
 from steadywan._state.measurement import Measurement, hosts_text, with_events
-from steadywan._state.output import plan_files, publishing, rule_files
 from steadywan._state.phases import rollback
 from steadywan._state.plan import Plan
+from steadywan._state.plan_files import plan_files, publishing, rule_files
 from steadywan._state.state import State, open_state
-from steadywan._switches.inventory import template
-from steadywan._tunnels.catalogue import make_tunnels
 
 log = logging.getLogger("steadywan")
 

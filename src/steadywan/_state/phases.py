@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from steadywan._devices.openflow.pipeline import ingress_rules, network_rules
+from steadywan._devices.openflow.rules import Change, NetworkRules, difference, steers, with_tunnels_of
 from steadywan._model.arrays import Ints
 from steadywan._state.plan import Installed, Plan
 from steadywan._state.setup import Setup
-from steadywan._switches.pipeline import ingress_rules, network_rules
-from steadywan._switches.rules import Change, NetworkRules, difference, steers, with_tunnels_of
-from steadywan._update.table import bucket_counts
+from steadywan._update.buckets.table import bucket_counts
 
 
 @dataclass(frozen=True, eq=False)

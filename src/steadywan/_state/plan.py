@@ -10,8 +10,8 @@ from steadywan._model.arrays import Floats, Ints
 from steadywan._model.tunnels import Tunnels
 from steadywan._state.packing import pack, unpack
 from steadywan._state.setup import Setup
-from steadywan._update.stages import Stage
-from steadywan._update.table import bucket_counts, empty_table
+from steadywan._update.buckets.table import bucket_counts, empty_table
+from steadywan._update.stages.plan import Stage
 
 _FACTS = ("number", "kind", "made", "time", "observed", "passing_overload", "gap")
 

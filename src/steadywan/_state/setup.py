@@ -3,11 +3,11 @@
 from dataclasses import dataclass, fields
 
 from steadywan._base.settings import Settings
+from steadywan._devices.inventory import Inventory
+from steadywan._devices.inventory_file import format_inventory, parse_inventory
 from steadywan._model.network import Network
 from steadywan._model.tunnels import Tunnels
 from steadywan._state.packing import pack, unpack
-from steadywan._switches.inventory import Inventory
-from steadywan._switches.inventory_file import format_inventory, parse_inventory
 
 _NETWORK_ARRAYS = ("source", "target", "capacity", "weight", "km", "coordinates")
 _TUNNEL_ARRAYS = ("source", "target", "flow_start", "link_start", "links", "key")

@@ -17,6 +17,8 @@ from pathlib import Path
 import numpy as np
 
 from steadywan._base.errors import InputError
+from steadywan._devices.inventory import Inventory
+from steadywan._devices.openflow.rules import NetworkRules
 from steadywan._model.arrays import Floats
 from steadywan._model.network import Network
 from steadywan._model.tunnels import Tunnels
@@ -26,9 +28,7 @@ from steadywan._state.phases import installed_rules
 from steadywan._state.plan import Installed, Plan
 from steadywan._state.setup import Setup
 from steadywan._state.store import Store
-from steadywan._switches.inventory import Inventory
-from steadywan._switches.rules import NetworkRules
-from steadywan._update.table import bucket_counts
+from steadywan._update.buckets.table import bucket_counts
 
 
 @contextmanager

@@ -7,17 +7,16 @@ from typing import Any
 import numpy as np
 
 from steadywan._base.errors import InputError
+from steadywan._base.numbers import counted, percent, rate
+from steadywan._base.text_table import Column, table
+from steadywan._devices.openflow.ofctl import bundle_text, file_names
+from steadywan._devices.openflow.rules import difference
 from steadywan._model.names import join_names
-from steadywan._report.numbers import counted, percent, rate
-from steadywan._report.tables import Column
-from steadywan._report.text import table
 from steadywan._state.explain import Explanation, explain, overload_warning
-from steadywan._state.output import FORMAT, json_text, plan_files, plan_json, publishing, rule_files
 from steadywan._state.phases import from_empty
 from steadywan._state.plan import Plan
+from steadywan._state.plan_files import FORMAT, json_text, plan_files, plan_json, publishing, rule_files
 from steadywan._state.state import State, open_state
-from steadywan._switches.ofctl import bundle_text, file_names
-from steadywan._switches.rules import difference
 
 
 def show(path: Path, view: str, out: Path | None, as_json: bool) -> str:

@@ -8,18 +8,18 @@ from typing import Any
 from steadywan._base.errors import InputError
 from steadywan._base.settings import Settings
 from steadywan._files.changes_file import read_changes
-from steadywan._forecast.catalogue import make_forecaster
+from steadywan._inputs.forecasts import make_forecaster
+from steadywan._inputs.prepare import prepare
 from steadywan._model.arrays import Floats
 from steadywan._model.problem import Problem
 from steadywan._model.schedule import Schedule
-from steadywan._replay.engine import split_fault
 from steadywan._replay.replay import replay_in_hindsight, replay_online, score_splits
 from steadywan._replay.results import Results
-from steadywan._schemes.bounds import WITH_THEOREMS, theorem_bounds
 from steadywan._schemes.catalogue import HINDSIGHT, ONLINE, check_name, make_scheme
+from steadywan._schemes.engine import split_fault
+from steadywan._schemes.paper.bounds import WITH_THEOREMS, theorem_bounds
 from steadywan._schemes.scheme import Scheme
 from steadywan._study.comparison import Comparison
-from steadywan._study.prepare import prepare
 
 log = logging.getLogger("steadywan")
 
@@ -134,9 +134,9 @@ def _affordable(problem: Problem, notes: list[str]) -> dict[str, str | Scheme]:
 
 def _checked_splits(problem: Problem, schedule: Schedule, path: Path) -> Iterator[Floats]:
     for slot, all_shares in zip(problem.scored, schedule, strict=True):
-        topology = problem.topology(slot)
-        shares = topology.tunnels.carry(all_shares, problem.tunnels)
-        if fault := split_fault(topology, shares):
+        overlay = problem.overlay(slot)
+        shares = overlay.tunnels.carry(all_shares, problem.tunnels)
+        if fault := split_fault(overlay, shares):
             raise InputError(
                 f"{path}, slot {slot}: {fault}. Correct its rows, or give the --start and --events "
                 "that the schedule was made for."

@@ -5,10 +5,10 @@ from pathlib import Path
 from typing import Any
 
 from steadywan._base.errors import suggestion
+from steadywan._base.extras import import_extra
 from steadywan._model.arrays import Floats
 from steadywan._model.tunnels import Tunnels
 from steadywan._replay.results import Results
-from steadywan._report.extras import import_extra
 from steadywan._report.plot import as_figure
 from steadywan._report.summary import summarise
 from steadywan._report.text import as_text

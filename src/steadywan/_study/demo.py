@@ -4,10 +4,10 @@ import logging
 from pathlib import Path
 
 from steadywan._base.errors import InputError
-from steadywan._files.network import read_network
+from steadywan._files.networks.read import read_network
+from steadywan._inputs.synthetic import generate_traffic
 from steadywan._study.compare import compare
 from steadywan._study.comparison import Comparison
-from steadywan._study.generate import generate_traffic
 
 log = logging.getLogger("steadywan")
 

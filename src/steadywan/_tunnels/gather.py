@@ -12,7 +12,8 @@ from steadywan._base.errors import InputError
 from steadywan._base.progress import track
 from steadywan._model.arrays import Ints, starts
 from steadywan._model.tunnels import Tunnels
-from steadywan._tunnels.graph import Found, Graph
+from steadywan._tunnels.arcs import Found
+from steadywan._tunnels.graph import Graph
 
 T = TypeVar("T")
 R = TypeVar("R")

@@ -5,7 +5,8 @@ import numpy as np
 from steadywan._base.errors import InputError
 from steadywan._model.arrays import Floats, Ints
 from steadywan._model.jit import njit
-from steadywan._tunnels.graph import Found, Graph
+from steadywan._tunnels.arcs import Found
+from steadywan._tunnels.graph import Graph
 from steadywan._tunnels.shortest import Shortest
 from steadywan._tunnels.trees import Forest, grow_forest, route
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from steadywan._base.errors import InputError
 from steadywan._model.arrays import Floats, Ints
-from steadywan._model.topology import Topology
+from steadywan._model.overlay import Overlay
 from steadywan._model.tunnels import Tunnels
 from steadywan._tunnels.gather import gather
 from steadywan._tunnels.graph import Graph
@@ -17,17 +17,15 @@ from steadywan._tunnels.graph import Graph
 _BYTES_A_TUNNEL = 40  # its start, key, flow, hops and length
 
 
-def topologies_over(
-    tunnels: Tunnels, changes: Iterable[tuple[int, Floats]], metric: str
-) -> dict[int, Topology]:
-    """The topology from each slot of `changes` on. Each rescue copies the tunnels, so memory is watched."""
-    topologies: dict[int, Topology] = {}
+def overlays_over(tunnels: Tunnels, changes: Iterable[tuple[int, Floats]], metric: str) -> dict[int, Overlay]:
+    """The overlay from each slot of `changes` on. Each rescue copies the tunnels, so memory is watched."""
+    overlays: dict[int, Overlay] = {}
     latest, held, allowed = None, 0, _allowed_bytes()
     for slot, capacity in changes:
         if latest is not None and np.array_equal(latest.capacity > 0, capacity > 0):
-            topologies[slot] = latest = latest.resized(capacity)
+            overlays[slot] = latest = latest.resized(capacity)
             continue
-        topologies[slot] = latest = topology_for(tunnels, capacity, metric)
+        overlays[slot] = latest = overlay_for(tunnels, capacity, metric)
         held += 3 * len(tunnels)
         if latest.tunnels is not tunnels:
             tunnels = latest.tunnels
@@ -38,7 +36,7 @@ def topologies_over(
                 f"memory: each that leaves a flow without a tunnel keeps a copy of all {len(tunnels):,}. "
                 "Replay fewer failures at a time, with --start and --slots or a smaller --fail-random."
             )
-    return topologies
+    return overlays
 
 
 def _allowed_bytes() -> float:
@@ -48,11 +46,11 @@ def _allowed_bytes() -> float:
         return math.inf
 
 
-def topology_for(tunnels: Tunnels, capacity: Floats, metric: str) -> Topology:
+def overlay_for(tunnels: Tunnels, capacity: Floats, metric: str) -> Overlay:
     """The tunnels under these capacities, with a shortest live path added for each flow that has none."""
-    topology = Topology(tunnels, capacity)
-    rescued = with_shortest_paths(tunnels, np.flatnonzero(~topology.served), capacity, metric)
-    return topology if rescued is tunnels else Topology(rescued, capacity)
+    overlay = Overlay(tunnels, capacity)
+    rescued = with_shortest_paths(tunnels, np.flatnonzero(~overlay.served), capacity, metric)
+    return overlay if rescued is tunnels else Overlay(rescued, capacity)
 
 
 def with_shortest_paths(tunnels: Tunnels, flows: Ints, capacity: Floats, metric: str) -> Tunnels:

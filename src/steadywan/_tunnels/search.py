@@ -2,7 +2,7 @@
 
 from steadywan._model.arrays import Ints
 from steadywan._model.jit import njit
-from steadywan._tunnels.graph import FAR, Arcs, Found, Scratch
+from steadywan._tunnels.arcs import FAR, Arcs, Found, Scratch
 
 BARRED = -1
 

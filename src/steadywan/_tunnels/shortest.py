@@ -8,7 +8,8 @@ import numpy as np
 
 from steadywan._model.arrays import Ints
 from steadywan._model.jit import njit
-from steadywan._tunnels.graph import FAR, Arcs, Found, Graph, Scratch
+from steadywan._tunnels.arcs import FAR, Arcs, Found, Scratch
+from steadywan._tunnels.graph import Graph
 from steadywan._tunnels.search import BARRED, pop, push, record, search
 
 # Lengths such as 1/3 are rounded, so paths within one part in this many are equally long.

@@ -12,7 +12,8 @@ import numpy as np
 from steadywan._base.progress import track
 from steadywan._model.arrays import Floats, Ints, starts
 from steadywan._model.jit import njit
-from steadywan._tunnels.graph import FAR, LENGTH_BUDGET, Arcs, Graph, Scratch
+from steadywan._tunnels.arcs import FAR, LENGTH_BUDGET, Arcs, Scratch
+from steadywan._tunnels.graph import Graph
 from steadywan._tunnels.search import search
 
 TREES = 64

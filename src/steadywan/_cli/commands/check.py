@@ -18,8 +18,8 @@ def check(
     **settings: Any,
 ) -> None:
     """Show what was read and repaired, the single points of failure, and the slots that cannot fit."""
-    from steadywan._study.check import check
-    from steadywan._study.check_text import as_text
+    from steadywan._study.check.findings import check
+    from steadywan._study.check.text import as_text
 
     findings = check(network, traffic, **settings)
     print_json(findings) if as_json else print(as_text(findings))

@@ -3,7 +3,7 @@ from typing import Annotated, Any
 
 import typer
 
-from steadywan._live.options import DEFAULT_INTERVAL, ControlOptions
+from steadywan._controller.options import DEFAULT_INTERVAL, ControlOptions
 
 
 def _seconds(help: str) -> Any:
@@ -37,7 +37,7 @@ def control(
     key: Annotated[Path | None, _pem("The controller's private key.")] = None,
 ) -> None:
     """Measure, decide and update live switches over OpenFlow 1.5, until stopped."""
-    from steadywan._live.control import control
+    from steadywan._controller.service import control
 
     options = ControlOptions(
         interval=interval,

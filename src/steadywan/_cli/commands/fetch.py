@@ -11,7 +11,7 @@ def fetch(
     ] = None,
 ) -> None:
     """Download a real network and its trace from SNDlib, for `compare NAME`."""
-    from steadywan._files.download import DATASETS, fetch
+    from steadywan._inputs.datasets import DATASETS, fetch
 
     files = fetch(name, mirror)
     print(f"network: {files.network}\ntraffic: {files.traffic}")

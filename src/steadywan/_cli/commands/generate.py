@@ -19,8 +19,8 @@ def generate(
     **settings: Any,
 ) -> None:
     """Make synthetic traffic for a network: gravity, a daily cycle, noise and bursts."""
-    from steadywan._report.numbers import counted
-    from steadywan._study.generate import generate_file
+    from steadywan._base.numbers import counted
+    from steadywan._inputs.synthetic import generate_file
 
     traffic = generate_file(network, out, slots, seed, load=load, slot_seconds=slot_seconds, **settings)
     span, flows = counted(traffic.slot_count, "slot"), counted(traffic.flow_count, "flow")

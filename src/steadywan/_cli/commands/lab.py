@@ -6,7 +6,7 @@ from steadywan._base.read_settings import READING
 from steadywan._base.settings import TUNNELS
 from steadywan._cli.settings_flags import JsonFlag, with_settings
 from steadywan._cli.terminal import print_json
-from steadywan._live.options import LabOptions
+from steadywan._controller.options import LabOptions
 
 
 @with_settings(READING, TUNNELS, "scale", "start")
@@ -27,7 +27,7 @@ def lab(
     **settings: Any,
 ) -> None:
     """Run the controller on Open vSwitch with real packets, in private network namespaces. Needs root."""
-    from steadywan._live.lab import run_lab
+    from steadywan._lab.lab import run_lab
 
     options = LabOptions(seconds=seconds, interval=interval, rate=rate, fail=fail, algorithm=algorithm)
     result = run_lab(network, traffic, options, **settings)

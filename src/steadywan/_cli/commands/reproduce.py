@@ -22,7 +22,7 @@ def reproduce(
     workers: WorkersOption = None,
 ) -> None:
     """Redo the paper's evaluation, and say which of its claims hold."""
-    from steadywan._study.reproduce import FULL, QUICK, reproduce
+    from steadywan._study.reproduce.run import FULL, QUICK, reproduce
 
     findings = reproduce(files or (), QUICK if quick else FULL, out, scheduler, workers)
     if findings is None:

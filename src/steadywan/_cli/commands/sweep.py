@@ -15,7 +15,7 @@ def sweep(
     workers: WorkersOption = None,
 ) -> None:
     """Run a grid of comparisons into one table, resuming where it stopped."""
-    from steadywan._study.sweep import sweep
+    from steadywan._study.sweep.run import sweep
 
     done = sweep(file, out, scheduler, workers)
     print(done)

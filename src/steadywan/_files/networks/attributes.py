@@ -4,9 +4,9 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
-from steadywan._files.headings import read_heading
 from steadywan._files.networks.draft import Draft, Link
-from steadywan._files.rates import BIT, BadValueError, parse_number, parse_rate, parse_unit, unit_for
+from steadywan._files.text.headings import read_heading
+from steadywan._files.text.rates import BIT, BadValueError, parse_number, parse_rate, parse_unit, unit_for
 from steadywan._model.names import join_names
 
 Attributes = Mapping[Any, Any]

@@ -5,11 +5,11 @@ from collections.abc import Iterator
 from itertools import pairwise
 
 from steadywan._files import limits
-from steadywan._files.document import Document
-from steadywan._files.headings import read_heading
 from steadywan._files.networks.attributes import add_link, add_node
 from steadywan._files.networks.draft import Draft
 from steadywan._files.notes import quoted
+from steadywan._files.text.document import Document
+from steadywan._files.text.headings import read_heading
 
 _TOKEN = re.compile(r'//.*|#.*|/\*(?s:.*?)(?:\*/|\Z)|"(?:[^"\\]++|\\(?s:.))*+"?|->|--|-?[\w.]+|\S')
 _NODE_ATTRIBUTES = ("type", "label", "pos", "longitude", "latitude", "lon", "lat")

@@ -10,12 +10,12 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from steadywan._files import limits
-from steadywan._files.document import Document
 from steadywan._files.networks.geography import great_circle_km, known_coordinates
 from steadywan._files.node_lookup import name_order, tidy
 from steadywan._files.notes import quoted
 from steadywan._files.plausibility import capacity_warning
-from steadywan._files.rates import BadValueError, rate_setting
+from steadywan._files.text.document import Document
+from steadywan._files.text.rates import BadValueError, rate_setting
 from steadywan._model.arrays import Floats
 from steadywan._model.names import join_names
 from steadywan._model.network import Network

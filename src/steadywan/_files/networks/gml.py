@@ -5,10 +5,10 @@ import re
 from typing import Any
 
 from steadywan._files import limits
-from steadywan._files.document import Document
 from steadywan._files.networks.attributes import add_link, add_node
 from steadywan._files.networks.draft import Draft
 from steadywan._files.notes import quoted
+from steadywan._files.text.document import Document
 
 _OPENING = re.compile(r"(?:^|[ \t])graph\s{0,40}\[", re.MULTILINE | re.IGNORECASE)
 _TOKEN = re.compile(r'#.*|"[^"]*"?|[\[\]]|[^\s\[\]"]+')

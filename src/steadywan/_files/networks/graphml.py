@@ -3,9 +3,9 @@
 from xml.etree.ElementTree import Element
 
 from steadywan._files import limits
-from steadywan._files.document import Document
 from steadywan._files.networks.attributes import add_link, add_node
 from steadywan._files.networks.draft import Draft
+from steadywan._files.text.document import Document
 
 
 def read_graphml(document: Document, root: Element) -> Draft:

@@ -4,13 +4,13 @@ import math
 import re
 from itertools import chain
 
-from steadywan._files.headings import read_heading
 from steadywan._files.networks.draft import Draft, Link
 from steadywan._files.node_lookup import folded, tidy
 from steadywan._files.notes import quoted
-from steadywan._files.rates import parse_unit
-from steadywan._files.records import records
-from steadywan._files.table import Row, Table
+from steadywan._files.text.headings import read_heading
+from steadywan._files.text.rates import parse_unit
+from steadywan._files.text.records import records
+from steadywan._files.text.table import Row, Table
 
 _KM_IN = {"m": 1e-3, "mi": 1.609344, "miles": 1.609344}
 _MONEY = re.compile(r"[$€£¥]|\b(?:usd|eur|gbp|chf|month|year)", re.IGNORECASE)

@@ -9,10 +9,10 @@ from typing import Any
 
 from steadywan._base.errors import InputError, suggestion
 from steadywan._files import limits
-from steadywan._files.document import Document
 from steadywan._files.networks.attributes import add_link, add_node
 from steadywan._files.networks.draft import Draft
 from steadywan._files.node_lookup import tidy
+from steadywan._files.text.document import Document
 
 TOPOHUB_NAME = re.compile(r"(sndlib|topozoo|gabriel|backbone|caida)/[\w./-]+", re.IGNORECASE)
 _OPENING = re.compile(r"\s*+(?://.*+\s*+)*+(?:\{|\[\s*[\[{\]])")

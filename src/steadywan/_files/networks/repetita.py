@@ -1,9 +1,9 @@
 """REPETITA's `.graph` files, whose links run one way and are in kbit/s."""
 
-from steadywan._files.document import Document
 from steadywan._files.networks.draft import Draft, Link
-from steadywan._files.rates import KBIT, parse_number, parse_rate, unit_for
 from steadywan._files.repetita import entries
+from steadywan._files.text.document import Document
+from steadywan._files.text.rates import KBIT, parse_number, parse_rate, unit_for
 
 
 def read_repetita_graph(document: Document) -> Draft:

@@ -3,10 +3,10 @@
 import math
 from xml.etree.ElementTree import Element
 
-from steadywan._files.document import Document
 from steadywan._files.networks.draft import Draft, Link
-from steadywan._files.rates import parse_number, parse_rate, stated_unit, unit_for
 from steadywan._files.sndlib_native import entries, meta
+from steadywan._files.text.document import Document
+from steadywan._files.text.rates import parse_number, parse_rate, stated_unit, unit_for
 
 
 def read_sndlib_xml(document: Document, root: Element) -> Draft:

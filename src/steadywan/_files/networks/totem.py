@@ -2,11 +2,11 @@
 
 from xml.etree.ElementTree import Element
 
-from steadywan._files.document import Document
 from steadywan._files.networks.attributes import add_node
 from steadywan._files.networks.draft import Draft, Link
-from steadywan._files.rates import KBIT, parse_number, parse_rate, unit_for
-from steadywan._files.xml_tree import totem_unit
+from steadywan._files.text.document import Document
+from steadywan._files.text.rates import KBIT, parse_number, parse_rate, unit_for
+from steadywan._files.text.xml_tree import totem_unit
 
 
 def read_totem_domain(document: Document, root: Element) -> Draft:

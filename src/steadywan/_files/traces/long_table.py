@@ -5,12 +5,12 @@ from collections.abc import Iterable
 import numpy as np
 
 from steadywan._files import limits
-from steadywan._files.document import UnknownFormatError
-from steadywan._files.headings import BOOKKEEPING, read_heading
 from steadywan._files.notes import quoted
-from steadywan._files.rates import BadValueError
-from steadywan._files.table import Table
-from steadywan._files.times import Instants, is_time
+from steadywan._files.text.document import UnknownFormatError
+from steadywan._files.text.headings import BOOKKEEPING, read_heading
+from steadywan._files.text.rates import BadValueError
+from steadywan._files.text.table import Table
+from steadywan._files.text.times import Instants, is_time
 from steadywan._files.traces.numbering import Numbering, distinct, first_clash
 from steadywan._files.traces.part import Clock, Pairs, Part
 from steadywan._files.traces.table_blocks import Block, blocks, cleaned

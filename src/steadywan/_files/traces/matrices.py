@@ -9,13 +9,13 @@ from xml.etree.ElementTree import Element
 import numpy as np
 
 from steadywan._files import limits
-from steadywan._files.document import Document, UnknownFormatError
-from steadywan._files.rates import KBIT, MBIT, BadValueError, in_mbit, parse_rate, stated_unit, unit_for
 from steadywan._files.repetita import entries as repetita_entries
 from steadywan._files.sndlib_native import entries, meta, section
-from steadywan._files.times import is_time, parse_instants
+from steadywan._files.text.document import Document, UnknownFormatError
+from steadywan._files.text.rates import KBIT, MBIT, BadValueError, in_mbit, parse_rate, stated_unit, unit_for
+from steadywan._files.text.times import is_time, parse_instants
+from steadywan._files.text.xml_tree import parse_xml, totem_unit
 from steadywan._files.traces.part import Pairs, Part, in_range
-from steadywan._files.xml_tree import parse_xml, totem_unit
 from steadywan._model.arrays import Floats, Ints
 
 _DEMAND = re.compile(

@@ -6,9 +6,9 @@ from typing import Literal
 import numpy as np
 
 from steadywan._files import limits
-from steadywan._files.document import Document
 from steadywan._files.node_lookup import NodeLookup
-from steadywan._files.rates import BadValueError
+from steadywan._files.text.document import Document
+from steadywan._files.text.rates import BadValueError
 from steadywan._model.arrays import Floats, Ints
 from steadywan._model.network import Network
 

@@ -5,12 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from steadywan._files.headings import read_heading, split_remark
 from steadywan._files.node_lookup import folded
 from steadywan._files.notes import quoted
-from steadywan._files.rates import BadValueError, parse_unit, unit_for
-from steadywan._files.records import TOTAL
-from steadywan._files.table import Table
+from steadywan._files.text.headings import read_heading, split_remark
+from steadywan._files.text.rates import BadValueError, parse_unit, unit_for
+from steadywan._files.text.records import TOTAL
+from steadywan._files.text.table import Table
 from steadywan._files.traces.part import Pairs, Part
 from steadywan._files.traces.table_blocks import blocks, cleaned
 from steadywan._model.arrays import Ints

@@ -9,11 +9,11 @@ from typing import NamedTuple
 import numpy as np
 
 from steadywan._files import limits
-from steadywan._files.csv_writing import unguarded
 from steadywan._files.notes import quoted
-from steadywan._files.rates import MBIT, BadValueError, in_mbit, parse_rate
-from steadywan._files.records import TOTAL
-from steadywan._files.table import Table
+from steadywan._files.text.csv_writing import unguarded
+from steadywan._files.text.rates import MBIT, BadValueError, in_mbit, parse_rate
+from steadywan._files.text.records import TOTAL
+from steadywan._files.text.table import Table
 from steadywan._files.traces.part import in_range
 from steadywan._model.arrays import Floats, Ints
 

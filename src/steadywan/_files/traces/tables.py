@@ -6,12 +6,12 @@ from functools import cache
 
 import numpy as np
 
-from steadywan._files.document import Document
-from steadywan._files.headings import BOOKKEEPING, read_heading, split_remark
 from steadywan._files.node_lookup import folded
 from steadywan._files.notes import quoted
-from steadywan._files.rates import BadValueError, decimal_mark, parse_unit, unit_for
-from steadywan._files.table import Table, find_table, having
+from steadywan._files.text.document import Document
+from steadywan._files.text.headings import BOOKKEEPING, read_heading, split_remark
+from steadywan._files.text.rates import BadValueError, decimal_mark, parse_unit, unit_for
+from steadywan._files.text.table import Table, find_table, having
 from steadywan._files.traces.long_table import read_long, time_columns, time_texts
 from steadywan._files.traces.part import Pairs, Part
 from steadywan._files.traces.square_table import is_square_header, read_square

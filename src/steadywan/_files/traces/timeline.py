@@ -6,9 +6,9 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from steadywan._base.errors import InputError
-from steadywan._files.document import Document
 from steadywan._files.notes import Notes
-from steadywan._files.times import Instants, is_time, parse_instants
+from steadywan._files.text.document import Document
+from steadywan._files.text.times import Instants, is_time, parse_instants
 from steadywan._files.traces.part import Clock
 from steadywan._model.arrays import Ints
 

@@ -14,8 +14,8 @@ import numpy as np
 
 from steadywan._base.errors import InputError
 from steadywan._files import limits
-from steadywan._files.document import Document, read_document
-from steadywan._files.rates import BIT, MBIT, BadValueError, decimal_mark, in_mbit, parse_rate, unit_for
+from steadywan._files.text.document import Document, read_document
+from steadywan._files.text.rates import BIT, MBIT, BadValueError, decimal_mark, in_mbit, parse_rate, unit_for
 from steadywan._files.traces.part import Pairs, Part, check_range, in_range
 from steadywan._model.arrays import Floats, Ints
 

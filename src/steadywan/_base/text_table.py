@@ -1,0 +1,52 @@
+"""Tables for the terminal."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from io import StringIO
+
+from rich.box import Box
+from rich.cells import cell_len
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+_GAP = 2
+_NARROWEST_WRAPPED = 12
+_RULE_UNDER_TITLES = Box("    \n    \n -  \n" + "    \n" * 5, ascii=True)
+
+
+@dataclass(frozen=True)
+class Column:
+    title: str
+    cells: list[str]
+    is_text: bool = False
+
+
+def table(columns: Sequence[Column], width: int | None = None) -> str:
+    """Aligned text. To fit `width`, the widest column of words is wrapped; a number never is."""
+    widths = [_width(column) for column in columns]
+    if width is not None and (excess := span(columns) - width) > 0:
+        widest = max(range(len(columns)), key=lambda index: widths[index] * columns[index].is_text)
+        widths[widest] = max(widths[widest] - excess, _NARROWEST_WRAPPED)
+    grid = Table(box=_RULE_UNDER_TITLES, show_edge=False, padding=0)
+    # An empty column widens each gap. Padding would be ruled too.
+    for column, size in zip(columns, widths, strict=True):
+        grid.add_column(
+            Text(column.title), justify="left" if column.is_text else "right", width=size, overflow="fold"
+        )
+        grid.add_column(width=0)
+    for cells in zip(*(column.cells for column in columns), strict=True):
+        grid.add_row(*(each for cell in cells for each in (Text(cell), "")))
+    text = StringIO()
+    Console(
+        file=text, width=sum(widths) + _GAP * len(widths), height=1, color_system=None, force_jupyter=False
+    ).print(grid)
+    return "\n".join(line.rstrip() for line in text.getvalue().splitlines())
+
+
+def span(columns: Sequence[Column]) -> int:
+    return sum(_width(column) + _GAP for column in columns) - _GAP
+
+
+def _width(column: Column) -> int:
+    return max(1, *map(cell_len, (*column.title.rsplit(" ", 1), *column.cells)))

@@ -1,0 +1,1 @@
+"""The service that measures, decides and updates a live network."""

@@ -1,0 +1,58 @@
+"""Fitting a plan to the switches that can be changed."""
+
+from collections.abc import Collection
+from dataclasses import replace
+
+import numpy as np
+
+from steadywan._model.arrays import Bools
+from steadywan._model.overlay import Overlay
+from steadywan._model.tunnels import Tunnels
+from steadywan._state.plan import Plan
+from steadywan._update.stages.plan import plan_stages
+
+
+def visiting(tunnels: Tunnels, names: Collection[str]) -> Bools:
+    """The tunnels that need a rule on one of these switches, their ingress aside."""
+    network = tunnels.network
+    if not names:
+        return np.zeros(len(tunnels), np.bool_)
+    leads_there = np.isin(network.target, [network.node_index[name] for name in names])
+    return tunnels.path_sum(leads_there.astype(np.float64)) > 0
+
+
+def entering(tunnels: Tunnels, names: Collection[str]) -> Bools:
+    """The tunnels that start at one of these switches."""
+    return np.isin(tunnels.source, [tunnels.network.node_index[name] for name in names])[tunnels.flow]
+
+
+def without_changing(plan: Plan, away: Collection[str], max_stages: int) -> Plan:
+    """`plan` itself if it asks nothing of the switches that are `away`, else the part of it that does not.
+
+    A flow that enters at one stays as it is. So does one that would need a new tunnel through one, unless it
+    has lost a tunnel: then it takes the shortest that is left.
+    """
+    tunnels, before, after = plan.tunnels, plan.shares_before, plan.shares
+
+    def whole_flow(marked: Bools) -> Bools:
+        return tunnels.flow_sum(marked.astype(np.float64))[tunnels.flow] > 0
+
+    stuck = entering(tunnels, away)
+    barred = (before == 0) & visiting(tunnels, away)
+    blocked = whole_flow((stuck & (before != after)) | (barred & (after > 0)))
+    if not blocked.any():
+        return plan
+    overlay = Overlay(tunnels, plan.capacity)
+    shortest = overlay.cheapest(np.where(barred, np.inf, tunnels.length(plan.setup.settings.metric)))
+    broken = ~whole_flow(before > 0) | whole_flow((before > 0) & ~overlay.live)
+    escapes = broken & ~stuck & whole_flow(overlay.live & ~barred)
+    shares = np.where(blocked, np.where(escapes, shortest, before), after)
+    buckets = plan.setup.buckets
+    stages, overload = plan_stages(
+        overlay,
+        plan.demand / buckets,
+        plan.before.grown(tunnels.flow_count),
+        np.rint(shares * buckets).astype(np.int64),
+        max_stages,
+    )
+    return replace(plan, stages=stages, passing_overload=overload, gap=None)

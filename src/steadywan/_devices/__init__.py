@@ -1,0 +1,1 @@
+"""The equipment that carries out a plan."""

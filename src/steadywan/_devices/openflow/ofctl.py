@@ -1,0 +1,91 @@
+"""Changes as text for `ovs-ofctl -O OpenFlow15 bundle`. No name that a user chose appears in it."""
+
+import re
+from collections import Counter
+from collections.abc import Collection, Iterable
+from hashlib import sha256
+
+from steadywan._devices.openflow.rules import (
+    COOKIE,
+    COOKIE_MASK,
+    IPV4,
+    IPV6,
+    MPLS,
+    Action,
+    Change,
+    DecrementLabelTtl,
+    FlowRule,
+    Group,
+    Output,
+    PopLabel,
+    PushLabel,
+    SetDestinationMac,
+    ToGroup,
+)
+
+_PROTOCOLS = {IPV4: "ip", IPV6: "ipv6", MPLS: "mpls"}
+_LONGEST_NAME = 60
+
+
+def bundle_text(changes: Iterable[Change]) -> str:
+    return "".join(f"{_line(change)}\n" for change in changes)
+
+
+def file_names(nodes: Collection[str]) -> dict[str, str]:
+    """A file name for each node: its own where that is safe in any shell and file system."""
+    folded = Counter(name.lower() for name in nodes)
+    names = {}
+    for name in nodes:
+        stem = re.sub(r"^[.-]|[^A-Za-z0-9_.-]", "_", name)[:_LONGEST_NAME]
+        if stem != name or not stem or folded[name.lower()] > 1:
+            stem += "+" + sha256(name.encode(errors="replace")).hexdigest()[:12]
+        names[name] = f"{stem}.ofctl"
+    return names
+
+
+def _line(change: Change) -> str:
+    rule = change.rule
+    if isinstance(rule, Group):
+        return f"group delete group_id={rule.group_id}" if change.delete else _group(rule)
+    if change.delete:
+        return f"flow delete_strict cookie={COOKIE:#x}/{COOKIE_MASK:#x},{_place(rule)}"
+    steps = [*map(_action, rule.actions)]
+    if rule.goto_table is not None:
+        steps.append(f"goto_table:{rule.goto_table}")
+    return f"flow add cookie={rule.cookie:#x},{_place(rule)},actions={','.join(steps) or 'drop'}"
+
+
+def _group(group: Group) -> str:
+    buckets = "".join(
+        f",bucket=bucket_id:{index},weight:1,watch_port:{bucket.watch_port},"
+        f"actions={','.join(map(_action, bucket.actions))}"
+        for index, bucket in enumerate(group.buckets)
+    )
+    return f"group add_or_mod group_id={group.group_id},type=select,selection_method=dp_hash{buckets}"
+
+
+def _place(rule: FlowRule) -> str:
+    match = rule.match
+    fields = {
+        "in_port": match.in_port,
+        "mpls_label": match.label,
+        "nw_dst" if match.eth_type == IPV4 else "ipv6_dst": match.destination,
+    }
+    given = "".join(f",{name}={value}" for name, value in fields.items() if value is not None)
+    return f"table={rule.table},priority={rule.priority},{_PROTOCOLS[match.eth_type]}{given}"
+
+
+def _action(action: Action) -> str:
+    match action:
+        case PushLabel(label):
+            return f"push_mpls:{MPLS:#06x},set_field:{label}->mpls_label"
+        case Output(port):
+            return f"output:{port}"
+        case PopLabel(eth_type):
+            return f"pop_mpls:{eth_type:#06x}"
+        case DecrementLabelTtl():
+            return "dec_mpls_ttl"
+        case SetDestinationMac(mac):
+            return f"set_field:{mac}->eth_dst"
+        case ToGroup(group_id):
+            return f"group:{group_id}"

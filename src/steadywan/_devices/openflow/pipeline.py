@@ -1,0 +1,147 @@
+"""The rules that carry flows over their tunnels.
+
+The ingress matches a destination prefix and picks a bucket, which pushes the tunnel's label. Each later
+switch forwards by that label alone, so a packet follows one whole tunnel. The egress pops the label and
+delivers by prefix in the next table. A pop must name the protocol beneath, and a bucket can push only one
+label, so IPv4 and IPv6 each have their own label for a tunnel and their own group for a flow.
+"""
+
+from collections.abc import Iterable, Iterator
+
+from steadywan._base.errors import InputError
+from steadywan._devices.inventory import Inventory, Prefix
+from steadywan._devices.openflow.rules import (
+    GROUP_IDS,
+    IPV4,
+    IPV6,
+    MPLS,
+    Action,
+    Bucket,
+    DecrementLabelTtl,
+    FlowRule,
+    Group,
+    Match,
+    NetworkRules,
+    Output,
+    PopLabel,
+    PushLabel,
+    Role,
+    Rule,
+    SetDestinationMac,
+    ToGroup,
+    cookie,
+)
+from steadywan._model.arrays import Ints
+from steadywan._model.tunnels import Tunnels
+
+_ETH_TYPES = {4: IPV4, 6: IPV6}
+_Placed = Iterator[tuple[str, Rule]]
+
+
+def network_rules(
+    inventory: Inventory, tunnels: Tunnels, table: Ints, present: Ints, flows: Ints
+) -> NetworkRules:
+    """Each switch's rules: delivery, the tunnels at the positions `present`, and the ingress of `flows`."""
+    if shortage := inventory.label_shortage(len(tunnels)):
+        raise InputError(shortage)
+    placed = [*_delivery(inventory), *_exceptions(inventory, tunnels)]
+    for tunnel in present.tolist():
+        placed += _tunnel(inventory, tunnels, tunnel)
+    for flow in flows.tolist():
+        placed += _ingress(inventory, tunnels, flow, table[flow].tolist())
+    return _by_switch(inventory, placed)
+
+
+def ingress_rules(inventory: Inventory, tunnels: Tunnels, flows: Ints, rows: Ints) -> NetworkRules:
+    """The groups and ingress rules alone, of `flows` with these rows of a bucket table."""
+    pairs = zip(flows.tolist(), rows.tolist(), strict=True)
+    return _by_switch(inventory, (each for pair in pairs for each in _ingress(inventory, tunnels, *pair)))
+
+
+def _by_switch(inventory: Inventory, placed: Iterable[tuple[str, Rule]]) -> NetworkRules:
+    rules: NetworkRules = {name: {} for name in inventory.switches}
+    for name, rule in placed:
+        rules[name][rule.key] = rule
+    return rules
+
+
+def _ingress(inventory: Inventory, tunnels: Tunnels, flow: int, row: list[int]) -> _Placed:
+    nodes, first = tunnels.network.nodes, int(tunnels.flow_start[flow])
+    name, egress = nodes[tunnels.source[flow]], inventory.switches[nodes[tunnels.target[flow]]]
+    for version in egress.ip_versions:
+        buckets = {at: _bucket(inventory, tunnels, first + at, version) for at in set(row) if at >= 0}
+        group = Group(GROUP_IDS[2 * flow + (version == 6)], tuple(buckets[at] for at in row if at >= 0))
+        yield name, group
+        mark, actions = cookie(Role.INGRESS, flow), (ToGroup(group.group_id),)
+        for prefix in egress.prefixes:
+            if prefix.network.version == version:
+                yield name, _by_prefix(inventory, inventory.table, prefix, mark, actions)
+
+
+def _bucket(inventory: Inventory, tunnels: Tunnels, tunnel: int, version: int) -> Bucket:
+    here, onward, *_ = tunnels.path(tunnel)
+    port = inventory.switches[here].ports[onward]
+    return Bucket(port, (PushLabel(inventory.label(int(tunnels.key[tunnel]), version)), Output(port)))
+
+
+def _tunnel(inventory: Inventory, tunnels: Tunnels, tunnel: int) -> _Placed:
+    path, key = tunnels.path(tunnel), int(tunnels.key[tunnel])
+    for version in inventory.switches[path[-1]].ip_versions:
+        for previous, name, onward in zip(path[:-1], path[1:], [*path[2:], None], strict=True):
+            ports = inventory.switches[name].ports
+            pop = (PopLabel(_ETH_TYPES[version]),)
+            rule = FlowRule(
+                table=inventory.table,
+                priority=inventory.priority,
+                match=Match(eth_type=MPLS, in_port=ports[previous], label=inventory.label(key, version)),
+                cookie=cookie(Role.TUNNEL, key),
+                actions=pop if onward is None else (DecrementLabelTtl(), Output(ports[onward])),
+                goto_table=inventory.table + 1 if onward is None else None,
+            )
+            yield name, rule
+
+
+def _delivery(inventory: Inventory) -> _Placed:
+    for name, switch in inventory.switches.items():
+        for prefix in switch.prefixes:
+            out = Output(prefix.port)
+            actions = (SetDestinationMac(prefix.mac), out) if prefix.mac else (out,)
+            yield name, _by_prefix(inventory, inventory.table + 1, prefix, cookie(Role.DELIVERY), actions)
+
+
+def _exceptions(inventory: Inventory, tunnels: Tunnels) -> _Placed:
+    """Where a switch has no flow to a prefix that lies within another, the wider one must not take it."""
+    owned = [(prefix, name) for name, switch in inventory.switches.items() for prefix in switch.prefixes]
+    owned.sort(key=lambda pair: (pair[0].network.version, pair[0].network))
+    nodes, widest = tunnels.network.nodes, None
+    for prefix, owner in owned:
+        network = prefix.network
+        if widest is None or network.network_address not in widest:
+            widest = network
+            continue
+        senders = tunnels.source[tunnels.target == tunnels.network.node_index[owner]]
+        for name in set(nodes) - {nodes[node] for node in senders.tolist()}:
+            onward = inventory.table + 1 if name == owner else None
+            yield name, _by_prefix(inventory, inventory.table, prefix, cookie(Role.EXCEPTION), (), onward)
+
+
+def _by_prefix(
+    inventory: Inventory,
+    table: int,
+    prefix: Prefix,
+    mark: int,
+    actions: tuple[Action, ...],
+    goto_table: int | None = None,
+) -> FlowRule:
+    network = prefix.network
+    return FlowRule(
+        table=table,
+        priority=inventory.priority + network.prefixlen,
+        match=Match(
+            eth_type=_ETH_TYPES[network.version],
+            destination=str(network) if network.prefixlen else None,
+        ),
+        cookie=mark,
+        actions=actions,
+        goto_table=goto_table,
+    )

@@ -1,0 +1,165 @@
+"""Numbers as people write them, and rates with units. A unit is held as its worth in bit/s."""
+
+import math
+import re
+import unicodedata
+from typing import Any, TypeVar
+
+from steadywan._base.errors import InputError
+from steadywan._base.option import flag
+from steadywan._files import limits
+from steadywan._files.notes import quoted
+from steadywan._files.text.document import Document
+from steadywan._model.arrays import Floats
+
+BIT, KBIT, MBIT = 1.0, 1e3, 1e6
+MISSING = frozenset(
+    {"", "-", "--", "–", "—", "?", "na", "n/a", "#n/a", "nan", "-nan", "null", "none", "<na>"}
+)
+
+_PREFIXES = {"": 1.0, "k": 1e3, "m": 1e6, "g": 1e9, "t": 1e12}
+_UNIT = re.compile(
+    r"(?:(?P<prefix>[kmgt])(?:ilo|ega|iga|ig|era)?)?"
+    r"(?P<kind>bits?|bytes?|b)?(?P<time>(?:/|p|per)s(?:ec(?:ond)?)?|e)?",
+    re.IGNORECASE | re.ASCII,
+)
+_QUANTITY = re.compile(r"([+-]?[\d.,][\d.,'’\s]*(?:[eE][+-]?\d+)?)\s*([A-Za-z][A-Za-z/ ]*)?", re.ASCII)
+_TWO_WAYS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+_GROUPED = r"[+-]?[1-9]\d{{0,2}}(?:(?:{0}\d{{3}})+|(?:{0}\d\d)+{0}\d{{3}})(?:{1}\d*)?"
+_WITH_POINT = re.compile(_GROUPED.format("[,'’ ]", r"\.") + r"|[+-]?\d*\.?\d*(?:[eE][+-]?\d+)?")
+_WITH_COMMA = re.compile(_GROUPED.format("[.'’ ]", ",") + r"|[+-]?\d*,?\d*(?:[eE][+-]?\d+)?")
+
+Rates = TypeVar("Rates", float, Floats)
+
+
+class BadValueError(ValueError):
+    """What is wrong with one value. The caller knows the file and the place."""
+
+
+def parse_unit(text: str) -> float | None:
+    """The bit/s in one `Gbps`, `kbit/s`, `M`, `MB/s` and so on; None if `text` is no unit of rate."""
+    match = _UNIT.fullmatch(re.sub(r"[\s_]", "", text))
+    if not match:
+        return None
+    prefix, kind, time = (match[part] or "" for part in ("prefix", "kind", "time"))
+    per_second = time.lower() not in ("", "e")
+    if (per_second and not kind) or not (prefix or per_second):
+        return None
+    if kind.lower().startswith("byte") or (kind == "B" and time != "PS" and time != "E"):
+        # GB is an amount, and GB/S may be Gb/s in capitals.
+        return 8 * _PREFIXES[prefix.lower()] if per_second and (kind != "B" or time.islower()) else None
+    return _PREFIXES[prefix.lower()]
+
+
+def in_mbit(rates: Rates, unit: float) -> Rates:
+    if unit == MBIT:
+        return rates
+    # 1e-6 is not exact in binary, so small units divide.
+    return rates * (unit / MBIT) if unit > MBIT else rates / (MBIT / unit)
+
+
+def unit_for(document: Document, setting: str, stated: float | None = None, usual: float = MBIT) -> float:
+    """The unit that the file states, else that of `setting`, such as `traffic_unit`, else the usual one."""
+    text = getattr(document.settings, setting)
+    if text is None:
+        return stated or usual
+    given = parse_unit(str(text))
+    if given is None:
+        raise InputError(
+            f"{flag(setting)} cannot be {quoted(text)}. Use one of: bps, kbps, Mbps, Gbps, MB/s."
+        )
+    if stated not in (None, given):
+        document.notes.add("the file states its own unit, so {first} was not used.", 1, flag(setting))
+    return stated or given
+
+
+def stated_unit(document: Document, text: str | None) -> float | None:
+    """The unit in a field that the format keeps for it."""
+    if not text or not text.strip():
+        return None
+    if (unit := parse_unit(text)) is None:
+        raise document.error(f"{quoted(text.strip())} is no unit of rate. Use one such as Mbps or kbit/s.")
+    return unit
+
+
+def decimal_mark(text: str) -> str | None:
+    """`point` or `comma`, if `text` is a number that can be read in just one way."""
+    match = _quantity(text)
+    if not match:
+        return None
+    point, comma = bool(_WITH_POINT.fullmatch(match[0])), bool(_WITH_COMMA.fullmatch(match[0]))
+    return None if point == comma else "point" if point else "comma"
+
+
+def parse_number(value: Any, decimal: str | None = "point") -> float:
+    """A number without a unit, or NaN where `value` says that there is none."""
+    number, unit = _number_and_unit(value, decimal)
+    if unit:
+        raise BadValueError(f"{quoted(value)} is not a number. Write digits only, such as 12.5.")
+    return number
+
+
+def parse_rate(value: Any, unit: float = MBIT, decimal: str | None = "point") -> float:
+    """Mbit/s from `1000`, `10G` or `2,5 Gbit/s`, or NaN where `value` says that there is none.
+
+    `unit` is that of a bare number. `decimal` settles `1,234` and `1.234`, which are refused without it.
+    """
+    number, suffix = _number_and_unit(value, decimal)
+    own_unit = parse_unit(suffix) if suffix else unit
+    if own_unit is None:
+        raise BadValueError(
+            f"{quoted(value)} has no known unit of rate. Write such as 100, 10G or 2.5 Gbit/s."
+        )
+    if number < 0:
+        raise BadValueError(f"{quoted(value)} is negative. A rate must be 0 or more.")
+    rate = in_mbit(number, own_unit)
+    if rate > limits.RATE:
+        raise BadValueError(f"{quoted(value)} is too large for a rate. Correct it.")
+    return abs(rate)  # not -0
+
+
+def rate_setting(name: str, value: Any) -> float | None:
+    """The Mbit/s of a setting such as `capacity`."""
+    if value is None:
+        return None
+    try:
+        rate = parse_rate(value, MBIT, None if "," in str(value) else "point")
+    except BadValueError:
+        rate = math.nan
+    if not rate > 0:
+        raise InputError(f"{flag(name)} must be a rate above 0, such as 1000 or 2.5G, not {quoted(value)}.")
+    return rate
+
+
+def _quantity(text: str) -> tuple[str, str] | None:
+    match = len(text) < 400 and _QUANTITY.fullmatch(
+        unicodedata.normalize("NFKC", text).replace("−", "-").strip()
+    )
+    return (match[1].strip(), match[2] or "") if match else None
+
+
+def _number_and_unit(value: Any, decimal: str | None) -> tuple[float, str]:
+    text = "" if value is None else str(value).strip()
+    if text.lower() in MISSING:
+        return math.nan, ""
+    digits, unit = _quantity(text) or ("?", "")
+    if not isinstance(value, str):
+        mark: str | None = "point"
+    elif _TWO_WAYS.fullmatch(digits):
+        if (mark := decimal) is None:
+            raise BadValueError(
+                f"{quoted(text)} may be {digits.replace(',', '.')} or {re.sub('[.,]', '', digits)}. "
+                "Name the file's decimal mark with --decimal point or --decimal comma."
+            )
+    else:
+        mark = (
+            "point" if _WITH_POINT.fullmatch(digits) else "comma" if _WITH_COMMA.fullmatch(digits) else None
+        )
+    try:
+        plain = re.sub(r"[.'’ ]" if mark == "comma" else "[,'’ ]", "", digits).replace(",", ".")
+        number = float(plain) if mark else math.nan
+    except ValueError:
+        number = math.nan
+    if not math.isfinite(number):
+        raise BadValueError(f"{quoted(text)} is not a number. Write digits, such as 12.5.")
+    return number, unit

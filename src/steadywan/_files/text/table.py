@@ -1,0 +1,268 @@
+"""Tables as people save them: CSV with any usual separator, or xlsx, with the header found by its words.
+
+    table = read_table(path, settings, "source", "target")
+    for row in table:
+        row.node("source", nodes), row.rate("capacity"), row["path"], row.error("...")
+
+Columns go by the meanings of `headings`, so `Src` and `from` are both `source`.
+"""
+
+import os
+import re
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from itertools import islice
+
+from steadywan._base.errors import InputError
+from steadywan._base.read_settings import ReadSettings
+from steadywan._files.node_lookup import NodeLookup
+from steadywan._files.notes import quoted
+from steadywan._files.text.document import Document, UnknownFormatError, read_document
+from steadywan._files.text.headings import read_heading
+from steadywan._files.text.rates import (
+    BadValueError,
+    decimal_mark,
+    parse_number,
+    parse_rate,
+    parse_unit,
+    unit_for,
+)
+from steadywan._files.text.records import TOTAL, records, top_records
+from steadywan._files.text.workbook import sheets
+
+_WORDS = ("source", "target", "time", "date", "tunnel", "path")
+_UNIT_IN_TITLE = re.compile(r"(?:[(\[]|\bin |\bunits?\W{1,3})([a-z]{1,9}(?:ps|/s))\b", re.IGNORECASE)
+
+Score = Callable[[list[str]], int]
+
+
+@dataclass(eq=False)
+class Table:
+    document: Document
+    delimiter: str
+    header: list[str]
+    header_line: int
+    body: int  # where in `text` the rows begin
+    title: str  # what stands above the header
+    units: dict[int, float] = field(default_factory=dict)  # by column, from a row under the header
+
+    @property
+    def text(self) -> str:
+        return self.document.text
+
+    def __iter__(self) -> Iterator["Row"]:
+        return (Row(self, line, cells) for line, cells in self.rows())
+
+    def rows(
+        self, start: int | None = None, stop: int | None = None, line: int | None = None, pad: bool = True
+    ) -> Iterator[tuple[int, list[str]]]:
+        """Line number and trimmed cells of each row that is not blank, a comment or the totals."""
+        width, line = len(self.header), line or self.header_line + 1
+        for number, _, cells in records(
+            self.document, self.delimiter, start or self.body, stop or len(self.text), line
+        ):
+            if cells[:width] == self.header:  # joined files repeat their header
+                continue
+            if self._is_total(cells):
+                self.document.notes.add("left out the totals in line {first}.", 1, str(number))
+                continue
+            if len(cells) == width:
+                yield number, cells
+                continue
+            if any(cells[width:]) or (len(cells) < width and not pad):
+                raise self.document.error(
+                    f"the row has {len(cells)} cells, but the header has {width}. Give it one cell a "
+                    f"column, and quote any that holds {quoted(self.delimiter)}.",
+                    number,
+                )
+            yield number, cells[:width] + [""] * (width - len(cells))
+
+    def column(self, *meanings: str) -> int | None:
+        """The column of the first of `meanings` that the table has."""
+        for meaning in meanings:
+            found = self._columns.get(meaning, [])
+            found = [index for index in found if read_heading(self.header[index]).exact] or found
+            if len(found) > 1:
+                first, second = (quoted(self.header[index]) for index in found[:2])
+                raise self.document.error(
+                    f"both {first} and {second} could be the {meaning} column. Rename or remove one.",
+                    self.header_line,
+                )
+            if found:
+                return found[0]
+        return None
+
+    def headed(self, *headings: str) -> int | None:
+        """The first column under one of `headings`, which are in lower case."""
+        return next((index for index, cell in enumerate(self.header) if cell.casefold() in headings), None)
+
+    def has(self, meaning: str) -> bool:
+        return meaning in self._columns
+
+    def unit(self, column: int | None, setting: str) -> float:
+        """The unit of a column's bare numbers: from the header, else the title, else `setting`."""
+        heading = read_heading("" if column is None else self.header[column])
+        if heading.remark and column is not None:
+            raise self.document.error(
+                f"in {quoted(self.header[column])}, {quoted(heading.remark)} is no unit of rate. "
+                "Write one such as (Mbit/s), (Gbps) or (MB/s), or none.",
+                self.header_line,
+            )
+        return unit_for(
+            self.document,
+            setting,
+            heading.unit or self.units.get(-1 if column is None else column) or self._title_unit,
+        )
+
+    def row_unit(self, cell: str, setting: str, line: int) -> float:
+        """The unit of the bare numbers in a row that has `cell` under the heading `unit`."""
+        if (unit := parse_unit(cell)) is None:
+            raise self.document.error(
+                f"{quoted(cell)} is no unit of rate. Write one such as Mbps or Gbit/s, or remove the column.",
+                line,
+            )
+        return unit_for(self.document, setting, unit)
+
+    @cached_property
+    def decimal(self) -> str | None:
+        """The decimal mark, if the settings or the first rows' numbers tell it."""
+        if self.document.settings.decimal:
+            return self.document.settings.decimal
+        words = {index for meaning in _WORDS for index in self._columns.get(meaning, ())}
+        cells = (cell for _, row in self.rows() for index, cell in enumerate(row) if index not in words)
+        marked = (cell for cell in islice(cells, 50_000) if "." in cell or "," in cell)
+        marks = set(islice(filter(None, map(decimal_mark, marked)), 200))
+        return marks.pop() if len(marks) == 1 else None
+
+    def decimal_for(self, cell: str) -> str | None:
+        """The mark to read `cell` with. Spreadsheets separate by semicolons where the comma is the mark."""
+        if self.decimal or ("," in cell) != (self.delimiter == ";"):
+            return self.decimal
+        return "comma" if "," in cell else "point"
+
+    def _is_total(self, cells: list[str]) -> bool:
+        if not TOTAL.fullmatch(cells[0] or next(filter(None, cells), "")):
+            return False
+        ends = [column for end in ("source", "target") for column in self._columns.get(end, ())]
+        return not (ends and all(column < len(cells) and cells[column] for column in ends))
+
+    @cached_property
+    def _columns(self) -> dict[str | None, list[int]]:
+        columns: dict[str | None, list[int]] = {}
+        for index, cell in enumerate(self.header):
+            if ">" not in cell:  # a wide table has up to millions of flows
+                columns.setdefault(read_heading(cell).meaning, []).append(index)
+        return columns
+
+    @cached_property
+    def _title_unit(self) -> float | None:
+        match = _UNIT_IN_TITLE.search(self.title)
+        if match and (unit := parse_unit(match[1])):
+            self.document.notes.add("took the unit {first} from the title.", 1, match[1])
+            return unit
+        return None
+
+
+@dataclass(frozen=True)
+class Row:
+    table: Table
+    line: int
+    cells: list[str]
+
+    def __getitem__(self, meaning: str) -> str:
+        """The cell's text; empty if the table has no such column."""
+        column = self.table.column(meaning)
+        return "" if column is None else self.cells[column]
+
+    def error(self, problem: str) -> InputError:
+        return self.table.document.error(problem, self.line)
+
+    def number(self, meaning: str) -> float:
+        """NaN if the cell is empty."""
+        with self.blamed(meaning):
+            return parse_number(self[meaning], self.table.decimal_for(self[meaning]))
+
+    def rate(self, meaning: str, setting: str = "capacity_unit") -> float:
+        """Mbit/s, or NaN if the cell is empty."""
+        if self["unit"]:
+            unit = self.table.row_unit(self["unit"], setting, self.line)
+        else:
+            unit = self.table.unit(self.table.column(meaning), setting)
+        with self.blamed(meaning):
+            return parse_rate(self[meaning], unit, self.table.decimal_for(self[meaning]))
+
+    def node(self, meaning: str, nodes: NodeLookup) -> int:
+        with self.blamed(meaning):
+            return nodes[self[meaning]]
+
+    @contextmanager
+    def blamed(self, what: str) -> Iterator[None]:
+        """Turns a BadValueError into an InputError that names this row."""
+        try:
+            yield
+        except BadValueError as problem:
+            raise self.error(f"the {what} {problem}") from None
+
+
+def read_table(path: str | os.PathLike[str], settings: ReadSettings, *required: str) -> Table:
+    """The table whose header has a column for each meaning in `required`.
+
+    Repairs are in `table.document.notes.about(name)` once the rows have been read.
+    """
+    document = read_document(path, settings)
+    table = find_table(document, having(*required))
+    if table is None:
+        raise no_header(document, f"It needs a header row with the columns {', '.join(required)}.")
+    return table
+
+
+def having(*required: str) -> Score:
+    """Scores a row by its known headings; 0 if it lacks one of `required`, or holds a number."""
+
+    def score(cells: list[str]) -> int:
+        meanings = {read_heading(cell).meaning for cell in cells[:200]} - {None}
+        if not meanings.issuperset(required) or any(cell.isdigit() for cell in cells[:200]):
+            return 0
+        return len(meanings)
+
+    return score
+
+
+def find_table(document: Document, score: Score) -> Table | None:
+    """The table under the row, near the top of any sheet, that scores most as a header."""
+    for sheet in sheets(document):
+        best, table = 0, None
+        for delimiter in ",;\t| ":
+            text = sheet.text
+            if delimiter == " " and table:
+                break
+            if text.find(delimiter, 0, 2**20) < 0 and delimiter != ",":
+                continue
+            for line, begin, end, cells in top_records(sheet, delimiter):
+                if (points := score(cells)) > best:
+                    while not cells[-1]:
+                        cells.pop()
+                    best, table = points, Table(sheet, delimiter, cells, line, end, text[:begin][:2000])
+        if table:
+            document.notes.add("read the sheet {first}.", sheet.name != document.name, sheet.name)
+            return _with_units_row(table)
+    return None
+
+
+def no_header(document: Document, remedy: str) -> UnknownFormatError:
+    first = re.search(r"\S.*", next((sheet.text for sheet in sheets(document)), ""))
+    problem = f"is not understood: it begins {quoted(first[0])}" if first else "is empty"
+    return UnknownFormatError(f"{document.name} {problem}. {remedy}")
+
+
+def _with_units_row(table: Table) -> Table:
+    """Some exports give the columns' units in a row of their own, under the header."""
+    below = records(table.document, table.delimiter, table.body, len(table.text), table.header_line + 1)
+    line, end, cells = next(below, (0, 0, []))
+    if any(map(str.isdigit, "".join(cells[:200]))):
+        return table
+    spelled = {column: cell.strip("()[]") for column, cell in enumerate(cells)}
+    units = {column: unit for column, text in spelled.items() if len(text) > 2 and (unit := parse_unit(text))}
+    return replace(table, header_line=line, body=end, units=units) if units else table

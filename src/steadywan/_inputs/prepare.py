@@ -1,0 +1,123 @@
+"""From a user's inputs to a problem."""
+
+import os
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from steadywan._base.errors import InputError
+from steadywan._base.settings import Settings
+from steadywan._files.events_file import read_events
+from steadywan._files.networks.read import load_network
+from steadywan._files.plausibility import unit_warning
+from steadywan._files.traces.read import load_traffic
+from steadywan._inputs.datasets import DATASETS, fetched
+from steadywan._inputs.failures import capacity_changes, draw_failures, failures_note
+from steadywan._inputs.tunnels import make_tunnels
+from steadywan._inputs.warnings import idle_note, rescue_note, unserved_note
+from steadywan._model.costs import Costs
+from steadywan._model.events import Events
+from steadywan._model.network import Network
+from steadywan._model.overlay import Overlay
+from steadywan._model.problem import Problem
+from steadywan._model.traffic import Traffic
+from steadywan._tunnels.rescue import overlays_over
+
+_LARGEST_SCALE = 1e15
+
+
+@dataclass(frozen=True)
+class Prepared:
+    problem: Problem
+    settings: Settings  # with `scale` and `slots` as they were used
+    notes: tuple[str, ...]
+
+
+def prepare(network_source: Any, traffic_source: Any, settings: Settings) -> Prepared:
+    """The name of a fetched data set stands for its network and, where no traffic is given, its trace."""
+    if settings.load is not None and settings.scale != 1:
+        raise InputError("--load and --scale both set the size of the demand. Give only one of them.")
+    network_source, traffic_source = resolve_names(network_source, traffic_source)
+    network = load_network(network_source, settings)
+    traffic = load_traffic(traffic_source, network, settings)
+    scored = _scored_slots(traffic, settings)
+    events = Events.none()
+    if settings.events is not None:
+        events = read_events(settings.events, network, settings, traffic)
+    tunnels, tunnel_notes = make_tunnels(network, traffic.source, traffic.target, settings)
+    notes: list[str | None] = [*network.notes, *traffic.notes, *tunnel_notes, *events.notes]
+    problem = Problem(
+        traffic=traffic,
+        costs=Costs.of(settings),
+        scored=scored,
+        overlays=(Overlay(tunnels, network.capacity),),
+        overlay_starts=(scored.start,),
+    )
+
+    scale = settings.scale if settings.load is None else _scale_for_load(problem, settings.load)
+    if scale != 1:
+        read_here = isinstance(traffic_source, str | os.PathLike) and traffic.demand.flags.writeable
+        demand = np.multiply(traffic.demand, scale, out=traffic.demand if read_here else None)
+        problem = replace(problem, traffic=replace(traffic, demand=demand))
+    if settings.load is not None:
+        notes.append(f"--load {settings.load:g} multiplies the demand by {scale:.6g}.")
+    notes.append(unit_warning(network, problem.traffic))
+
+    failures = draw_failures(network, events, scored, settings.fail_random, settings.seed)
+    if settings.fail_random:
+        notes.append(failures_note(network, failures, settings.fail_random))
+    overlays = overlays_over(tunnels, capacity_changes(network, events, failures, scored), settings.metric)
+    problem = replace(problem, overlays=tuple(overlays.values()), overlay_starts=tuple(overlays))
+
+    notes += (
+        rescue_note(problem, tunnels),
+        unserved_note(problem),
+        idle_note(problem, settings.max_utilization),
+    )
+    return Prepared(problem, replace(settings, scale=scale, slots=len(scored)), tuple(filter(None, notes)))
+
+
+def names_a_dataset(source: Any) -> bool:
+    return isinstance(source, str) and source in DATASETS and not os.path.isfile(source)
+
+
+def resolve_names(network: Any, traffic: Any) -> tuple[Any, Any]:
+    if names_a_dataset(network):
+        files = fetched(network)
+        return files.network, files.traffic if traffic is None else traffic
+    if traffic is None:
+        name = network.name if isinstance(network, Network) else network
+        raise InputError(
+            f"No traffic was given for {name}. Name a traffic file after the network, or make one with "
+            f"`steadywan generate`. Only {' and '.join(DATASETS)} bring their own, after `steadywan fetch`."
+        )
+    return network, traffic
+
+
+def _scale_for_load(intact: Problem, load: float) -> float:
+    """Measured before any event, so that runs with and without failures carry the same demand."""
+    from steadywan._solver.peak.least_peak import busy_peak
+
+    peak = busy_peak(intact)
+    if not (peak > 0 and 0 < load / peak <= _LARGEST_SCALE):
+        raise InputError(
+            f"{intact.traffic.name} puts next to no load on the network in the scored slots, so no factor "
+            f"gives --load {load:g}. Choose other slots with --start and --slots, or use --scale."
+        )
+    return load / peak
+
+
+def _scored_slots(traffic: Traffic, settings: Settings) -> range:
+    left = traffic.slot_count - settings.start
+    if left < 1:
+        raise InputError(
+            f"{traffic.name} has {traffic.slot_count} slots, numbered from 0, so --start {settings.start} "
+            "leaves none to score. Start earlier."
+        )
+    if settings.slots is not None and settings.slots > left:
+        raise InputError(
+            f"{traffic.name} has {left} slots from --start {settings.start} on, fewer than "
+            f"--slots {settings.slots}. Ask for at most {left}, or leave --slots out."
+        )
+    return range(settings.start, settings.start + (settings.slots or left))

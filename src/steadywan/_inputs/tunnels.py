@@ -1,0 +1,43 @@
+"""The tunnels that `--tunnels` names: a kind, or a file."""
+
+from pathlib import Path
+
+import numpy as np
+
+from steadywan._base.errors import InputError, suggestion
+from steadywan._base.settings import Settings
+from steadywan._files.tunnels_file import read_tunnels
+from steadywan._model.arrays import Ints
+from steadywan._model.network import Network
+from steadywan._model.tunnels import Tunnels
+from steadywan._tunnels.catalogue import KINDS, kind_named, tunnels_of_kind
+from steadywan._tunnels.rescue import with_shortest_paths
+
+
+def make_tunnels(
+    network: Network, source: Ints, target: Ints, settings: Settings
+) -> tuple[Tunnels, list[str]]:
+    """Tunnels for the flows `source[f]` to `target[f]`, and notes for the user."""
+    kind = kind_named(settings.tunnels)
+    if kind is None:
+        return _from_file(Path(settings.tunnels), network, source, target, settings)
+    flows = Tunnels.empty(network, source, target)
+    return tunnels_of_kind(kind, flows, settings.metric, settings.k, settings.seed), []
+
+
+def _from_file(
+    path: Path, network: Network, source: Ints, target: Ints, settings: Settings
+) -> tuple[Tunnels, list[str]]:
+    if not path.exists():
+        advice = "Check the path." if path.suffix else suggestion(str(path), KINDS)
+        raise InputError(f"--tunnels {path} is neither a kind of tunnel nor a file. {advice}")
+    listed, notes = read_tunnels(path, network, source, target, settings)
+    bare = np.flatnonzero(np.diff(listed.flow_start) == 0)
+    tunnels = with_shortest_paths(listed, bare, network.capacity, settings.metric)
+    if added := len(tunnels) - len(listed):
+        example = tunnels.flow_name(tunnels.flow[tunnels.key.argmax()])
+        notes.append(
+            f"{path.name} has no tunnel for {added:,} of the flows, such as {example}. "
+            "Each was given a shortest path."
+        )
+    return tunnels, notes

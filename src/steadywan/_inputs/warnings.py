@@ -1,0 +1,62 @@
+"""What a user should know about a problem before reading its results."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from steadywan._model.arrays import Floats
+from steadywan._model.network import utilization
+from steadywan._model.overlay import Overlay
+from steadywan._model.problem import Problem
+from steadywan._model.tunnels import Tunnels
+
+
+def rescue_note(problem: Problem, planned: Tunnels) -> str | None:
+    tunnels = problem.tunnels
+    added = np.flatnonzero(tunnels.key >= len(planned))
+    if not len(added):
+        return None
+    flows = np.unique(tunnels.flow[added])
+    return (
+        f"Links that are down leave {len(flows):,} of the flows, such as {tunnels.flow_name(flows[0])}, "
+        f"without a tunnel. New shortest live paths were added: {len(added):,}."
+    )
+
+
+def unserved_note(problem: Problem) -> str | None:
+    lost, slots = np.zeros(problem.traffic.flow_count), 0
+    for overlay, demand in _stretches(problem):
+        if not overlay.served.all():
+            lost += demand.sum(axis=0) * ~overlay.served
+            slots += int(np.count_nonzero(demand @ (~overlay.served).astype(np.float64)))
+    if not slots:
+        return None
+    share = lost.sum() / problem.traffic.demand[problem.scored.start : problem.scored.stop].sum()
+    return (
+        f"In {slots:,} of the slots no path joins the ends of {np.count_nonzero(lost):,} of the flows, "
+        f"such as {problem.tunnels.flow_name(int(lost.argmax()))}. "
+        f"That demand, {100 * share:.3g}% of all, is unserved."
+    )
+
+
+def idle_note(problem: Problem, limit: float) -> str | None:
+    """Said of a trace whose shortest paths keep every link within `limit`."""
+    peak = 0.0
+    for overlay, demands in _stretches(problem):
+        tunnels = overlay.tunnels
+        shares = overlay.cheapest(tunnels.length(problem.costs.metric))
+        for demand in demands:
+            load = tunnels.link_load(demand[tunnels.flow] * shares)
+            peak = max(peak, utilization(load, overlay.capacity).max(initial=0))
+            if peak > limit:
+                return None
+    return (
+        f"This trace never congests: shortest paths fill no link beyond {100 * peak:.3g}%, so all schemes "
+        "that keep to them tie. To tell schemes apart, raise the demand, as with --load 0.9."
+    )
+
+
+def _stretches(problem: Problem) -> Iterator[tuple[Overlay, Floats]]:
+    stops = (*problem.overlay_starts[1:], problem.scored.stop)
+    for overlay, start, stop in zip(problem.overlays, problem.overlay_starts, stops, strict=True):
+        yield overlay, problem.traffic.demand[start:stop]

@@ -1,0 +1,1 @@
+"""A network on one machine, to try the controller on."""

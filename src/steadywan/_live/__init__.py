@@ -1,1 +1,0 @@
-"""The live controller, and a lab to watch it in."""

@@ -1,0 +1,63 @@
+"""What can carry traffic in one slot."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from steadywan._model.arrays import Bools, Floats
+from steadywan._model.tunnels import Tunnels
+
+
+@dataclass(frozen=True, eq=False)
+class Overlay:
+    tunnels: Tunnels
+    capacity: Floats  # per link, now; 0 is down
+
+    @cached_property
+    def live(self) -> Bools:
+        """The tunnels whose links are all up."""
+        down = self.capacity <= 0
+        if not down.any():
+            return np.ones(len(self.tunnels), np.bool_)
+        return self.tunnels.path_sum(down.astype(np.float64)) == 0
+
+    @cached_property
+    def served(self) -> Bools:
+        """The flows that have a live tunnel. The shares of any other flow are all 0."""
+        return self.tunnels.flow_sum(self.live.astype(np.float64)) > 0
+
+    @cached_property
+    def has_choice(self) -> Bools:
+        """The flows that have more than one live tunnel."""
+        return self.tunnels.flow_sum(self.live.astype(np.float64)) > 1
+
+    def resized(self, capacity: Floats) -> "Overlay":
+        """The same links up, with other capacities. What is known of the tunnels is not worked out again."""
+        twin = Overlay(self.tunnels, capacity)
+        vars(twin).update(live=self.live, served=self.served, has_choice=self.has_choice)
+        return twin
+
+    def cheapest(self, price: Floats, *, even: bool = False) -> Floats:
+        """The split that puts each flow on its first cheapest live tunnel, or evenly on all that tie."""
+        tunnels = self.tunnels
+        least = tunnels.flow_min(np.where(self.live, price, np.inf))[tunnels.flow]
+        chosen = np.flatnonzero(self.live & (price <= least + 1e-12 * np.abs(least)))
+        if not even:
+            chosen = chosen[np.diff(tunnels.flow[chosen], prepend=-1) > 0]
+        shares = np.zeros(len(tunnels))
+        shares[chosen] = 1
+        return self.normalised(shares) if even else shares
+
+    def repaired(self, shares: Floats, price: Floats) -> Floats:
+        """`shares`, with whatever has no live tunnel under it put on its flow's cheapest."""
+        kept = np.where(self.live, shares, 0)
+        missing = 1 - self.tunnels.flow_sum(kept)
+        missing[(missing < 1e-9) | ~self.served] = 0
+        return kept + missing[self.tunnels.flow] * self.cheapest(price) if missing.any() else kept
+
+    def normalised(self, weights: Floats) -> Floats:
+        """`weights` on live tunnels, scaled to sum to 1 for each flow that has any."""
+        weights = np.where(self.live, np.maximum(weights, 0), 0)
+        totals = self.tunnels.flow_sum(weights)[self.tunnels.flow]
+        return np.divide(weights, totals, out=np.zeros_like(weights), where=totals > 0)

@@ -1,0 +1,99 @@
+"""One scheme deciding slot after slot. Replay, `step` and the controller all run this."""
+
+import numpy as np
+
+from steadywan._base.errors import InputError
+from steadywan._forecast.outlook import Outlook
+from steadywan._model.arrays import Floats, read_only
+from steadywan._model.costs import Costs
+from steadywan._model.overlay import Overlay
+from steadywan._model.tunnels import Tunnels
+from steadywan._schemes.scheme import Scheme, Slot
+from steadywan._update.buckets.rounding import round_to_buckets
+
+# Smaller differences in a share are a solver's noise, not a decision.
+_NOISE = 1e-7
+_SUM_TOLERANCE = 1e-5
+
+
+class Engine:
+    """Each slot: `decide`, and later `outlook.observe` what came. Several engines may share an outlook."""
+
+    remembered = ("outlook", "scheme")
+
+    def __init__(
+        self,
+        scheme: Scheme,
+        outlook: Outlook,
+        costs: Costs,
+        buckets: int | None = None,
+        max_utilization: float = 1.0,
+    ) -> None:
+        self.scheme = scheme
+        self.outlook = outlook
+        self.costs = costs
+        self.buckets = buckets
+        self.max_utilization = max_utilization  # what rounding to buckets should mind
+        self._installed: tuple[Tunnels, Floats] | None = None
+
+    @property
+    def gap(self) -> float | None:
+        """How far from its optimum the last decision may be, for a scheme that says so."""
+        return getattr(self.scheme, "gap", None)
+
+    def install(self, tunnels: Tunnels, shares: Floats) -> None:
+        """Say which split is really in force. `decide` assumes that its own answer is."""
+        self._installed = tunnels, shares
+
+    def decide(self, overlay: Overlay) -> Floats:
+        tunnels = overlay.tunnels
+        if self._installed is None:
+            installed = np.zeros(len(tunnels))
+        else:
+            installed = tunnels.carry(self._installed[1], self._installed[0])
+        slot = Slot(
+            installed=read_only(installed),
+            first=self._installed is None,
+            overlay=overlay,
+            costs=self.costs,
+            outlook=self.outlook,
+        )
+        proposed = np.asarray(self.scheme.decide(slot), np.float64)
+        if fault := split_fault(overlay, proposed):
+            raise InputError(f"{type(self.scheme).__name__}.decide gave no valid split: {fault}.")
+        shares = without_noise(overlay, proposed, installed)
+        if self.buckets:
+            shares = round_to_buckets(
+                overlay, slot.demand, installed, shares, self.buckets, self.max_utilization
+            )
+        self.install(tunnels, shares)
+        return shares
+
+
+def split_fault(overlay: Overlay, shares: Floats) -> str | None:
+    """What keeps `shares` from being a split, if anything."""
+    tunnels = overlay.tunnels
+    if shares.shape != (len(tunnels),):
+        return f"it has shape {shares.shape}, and there are {len(tunnels)} tunnels"
+    for wrong, reason in (
+        (~(shares >= -_SUM_TOLERANCE), "a share must be 0 or more"),
+        (~overlay.live & (shares > _SUM_TOLERANCE), "it crosses a link that is down"),
+    ):
+        if wrong.any():
+            tunnel = int(wrong.argmax())
+            return (
+                f"tunnel {tunnels.key_name(tunnels.key[tunnel])} has share {shares[tunnel]:g}, but {reason}"
+            )
+    totals = tunnels.flow_sum(shares)
+    if (wrong := overlay.served & (np.abs(totals - 1) > _SUM_TOLERANCE)).any():
+        flow = int(wrong.argmax())
+        return f"the shares of flow {tunnels.flow_name(flow)} sum to {totals[flow]:g}, not 1"
+    return None
+
+
+def without_noise(overlay: Overlay, shares: Floats, installed: Floats) -> Floats:
+    """`shares` made exact, with each flow that has not really moved left as installed."""
+    tunnels = overlay.tunnels
+    shares = overlay.normalised(np.where(shares > _NOISE, shares, 0))
+    moved = (np.abs(shares - installed) > _NOISE) | (~overlay.live & (installed > 0))
+    return np.where(tunnels.flow_sum(moved.astype(np.float64))[tunnels.flow] > 0, shares, installed)

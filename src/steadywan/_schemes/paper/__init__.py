@@ -1,0 +1,1 @@
+"""The algorithms and theorems of Zheng et al."""

@@ -1,0 +1,55 @@
+"""The paper's Algorithms 2 and 3, which plan this slot and the w after it."""
+
+import numpy as np
+
+from steadywan._base.settings import Settings
+from steadywan._model.arrays import Floats
+from steadywan._schemes.paper.kernels import plan_window
+from steadywan._schemes.paper.prices import PaperScheme
+from steadywan._schemes.scheme import Slot
+
+
+class RecedingHorizon(PaperScheme):
+    """RHC: take the first step of this slot's plan."""
+
+    def decide(self, slot: Slot) -> Floats:
+        return self.plan(slot)[0]
+
+    def plan(self, slot: Slot) -> Floats:
+        tunnels, prices = slot.tunnels, self.prices(slot.overlay, slot.costs)
+        forecast = slot.forecast(self.settings.window + 1)
+        holding, increase = np.empty((2, len(forecast), len(tunnels)))
+        for lead, demand in enumerate(forecast):
+            holding[lead], increase[lead] = prices.holding(demand), prices.increase(demand)
+        length = tunnels.length(slot.costs.metric)
+        return plan_window(
+            tunnels.flow_start, slot.overlay.live, length, slot.installed.copy(), holding, increase
+        )
+
+
+class AveragingHorizon(RecedingHorizon):
+    """AFHC: take the mean of the plans that cover this slot."""
+
+    remembered = ("planned", "plan_count")
+
+    def __init__(self, settings: Settings) -> None:
+        super().__init__(settings)
+        # The sum of the earlier plans, for this slot and the w after it, by tunnel key.
+        self.planned: Floats = np.zeros((0, 0))
+        self.plan_count = 0
+
+    def decide(self, slot: Slot) -> Floats:
+        tunnels, plan = slot.tunnels, self.plan(slot)
+        if slot.first or len(self.planned) != len(plan):
+            self.planned, self.plan_count = np.zeros(plan.shape), 0
+        if (added := len(tunnels) - self.planned.shape[1]) > 0:
+            self.planned = np.pad(self.planned, ((0, 0), (0, added)))
+        self.plan_count = min(self.plan_count + 1, len(plan))
+
+        earlier = self.planned[0, tunnels.key] * slot.live
+        # What earlier plans put on tunnels that have since died follows the newest plan.
+        newest = self.plan_count - tunnels.flow_sum(earlier)[tunnels.flow]
+        self.planned[:-1] = self.planned[1:]
+        for row, shares in zip(self.planned, plan[1:], strict=False):
+            row[tunnels.key] += shares
+        return (earlier + newest * plan[0]) / self.plan_count

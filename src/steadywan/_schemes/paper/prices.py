@@ -1,0 +1,60 @@
+"""The prices of the paper's program (3), in which capacity has become a constant price on each tunnel."""
+
+import math
+
+import numpy as np
+
+from steadywan._base.settings import Settings
+from steadywan._model.arrays import Floats
+from steadywan._model.costs import Costs
+from steadywan._model.network import Network, utilization
+from steadywan._model.overlay import Overlay
+
+# Beyond this, either way, ε changes nothing that a float can hold.
+_LARGEST_EPSILON = 1e100
+
+
+def capacity_weight(settings: Settings, network: Network) -> float:
+    """c. The default is a capacity, so that decisions do not depend on the unit."""
+    if settings.capacity_weight is not None:
+        return settings.capacity_weight
+    working = network.capacity[network.capacity > 0]
+    return float(np.median(working)) if len(working) else 0.0
+
+
+def regulariser(settings: Settings, tunnel_count: int) -> tuple[float, float]:
+    """ε/n and η of program (4)."""
+    shift = min(max(settings.epsilon, 1 / _LARGEST_EPSILON), _LARGEST_EPSILON) / max(tunnel_count, 1)
+    return shift, math.log1p(1 / shift)
+
+
+class PaperPrices:
+    def __init__(self, settings: Settings, overlay: Overlay, costs: Costs) -> None:
+        self.overlay = overlay
+        self.costs = costs
+        self.weight = capacity_weight(settings, overlay.tunnels.network)
+        ones = np.ones(len(overlay.capacity))
+        self._crowding = overlay.tunnels.path_sum(utilization(ones, overlay.capacity))
+
+    def usage(self, demand: Floats) -> Floats:
+        """The utilisation that each tunnel adds, summed over its links, when it carries all of its flow."""
+        return demand[self.overlay.tunnels.flow] * self._crowding
+
+    def holding(self, demand: Floats) -> Floats:
+        """What each tunnel costs a slot: β and the capacity term."""
+        return self.costs.routing_price(self.overlay.tunnels, demand) + self.weight * self.usage(demand)
+
+    def increase(self, demand: Floats) -> Floats:
+        """The price of raising each share by 1, with that of the decrease to come folded in."""
+        return 2 * self.costs.update_price(self.overlay.tunnels, demand)
+
+
+class PaperScheme:
+    def __init__(self, settings: Settings) -> None:
+        self.settings = settings
+        self._prices: PaperPrices | None = None
+
+    def prices(self, overlay: Overlay, costs: Costs) -> PaperPrices:
+        if self._prices is None or self._prices.overlay is not overlay or self._prices.costs is not costs:
+            self._prices = PaperPrices(self.settings, overlay, costs)
+        return self._prices

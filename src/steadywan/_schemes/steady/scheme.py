@@ -1,0 +1,82 @@
+"""`steady`: hold one split against many likely matrices, and move traffic only where that pays back."""
+
+from dataclasses import replace
+from time import monotonic
+
+import numpy as np
+
+from steadywan._base.settings import Settings
+from steadywan._model.arrays import Bools, Floats
+from steadywan._schemes.scheme import Slot
+from steadywan._schemes.steady.scenarios import scenarios
+from steadywan._solver.slot.program import SlotProgram
+from steadywan._solver.slot.solver import SlotSolver
+
+# The price of overload, in γ, rises by each slope at each multiple of the target utilisation. It starts
+# under γ because a slight overload passes and a detour stays, and it goes on rising to spread the excess.
+_KNEES = np.array([1.0, 1.02, 1.1, 1.2, 1.4, 1.8, 2.6, 4.2, 7.4])
+_SLOPES = np.array([0.45, 0.15, 0.25, 0.25, 0.25, 0.5, 1.0, 2.0, 4.0])
+_PAYBACK_SCALE, _PAYBACK_POWER = 4.9, 0.6
+_SHORTEST_PAYBACK, _LONGEST_PAYBACK = 3.0, 40.0
+
+
+class Steady:
+    remembered = ("solver",)
+
+    def __init__(self, settings: Settings) -> None:
+        self.settings = settings
+        self.solver = SlotSolver(settings, tunnels_for_highs=0)
+        self.gap: float | None = None
+
+    def decide(self, slot: Slot) -> Floats:
+        began, allowed = monotonic(), self.settings.deadline or np.inf
+        most = None if slot.first else self.settings.max_changes
+        program = self.program(slot)
+        answer = self.solver.solve(program, began + (allowed if most is None else allowed / 2))
+        if most is not None and (pinned := _flows_to_pin(program, answer.shares, most)) is not None:
+            answer = self.solver.solve(replace(program, pinned=pinned), began + allowed)
+        self.gap = answer.gap
+        return answer.shares
+
+    def program(self, slot: Slot) -> SlotProgram:
+        tunnels, costs = slot.tunnels, slot.costs
+        demand, weight = scenarios(slot.outlook, self.settings.scenarios)
+        expected = np.einsum("fs,s->f", demand, weight)
+        routing, update = costs.routing_price(tunnels, expected), costs.update_price(tunnels, expected)
+        return SlotProgram(
+            overlay=slot.overlay,
+            routing=routing,
+            update=update * (0 if slot.first else 1 / _payback_slots(routing / tunnels.hops, update)),
+            installed=slot.installed,
+            demand=demand,
+            weight=weight,
+            knees=_KNEES * self.settings.max_utilization,
+            slopes=_SLOPES * costs.overload_weight,
+            start=slot.overlay.repaired(slot.installed, tunnels.length(costs.metric)),
+            pinned=(expected == 0) & (tunnels.flow_sum(routing) == 0),
+        )
+
+
+def _flows_to_pin(program: SlotProgram, shares: Floats, most: int) -> Bools | None:
+    """All flows but the `most` whose moves gain most, or None if no more than that move anyway.
+
+    A flow that a failure forces to move is never pinned, and counts towards the cap.
+    """
+    tunnels, change = program.overlay.tunnels, shares - program.installed
+    forced = tunnels.flow_sum(np.abs(program.start - program.installed)) > 0
+    moved = np.flatnonzero((tunnels.flow_sum(np.abs(change)) > 0) & ~forced)
+    room = max(most - int(forced.sum()), 0)
+    if len(moved) <= room:
+        return None
+    congestion = tunnels.path_sum(program.marginal_prices(program.start))
+    price = program.routing + congestion * (program.demand @ program.weight)[tunnels.flow]
+    loss = tunnels.flow_sum(price * change + program.update * np.abs(change))
+    pinned = ~forced
+    pinned[moved[np.argsort(loss[moved], kind="stable")[:room]]] = False
+    return pinned | program.pinned
+
+
+def _payback_slots(routing_per_hop: Floats, update: Floats) -> float:
+    """Over how many slots a move must pay back. Dearer moves are made less often, so each lasts longer."""
+    dearness = update.sum() / (routing_per_hop.sum() or 1)
+    return float(np.clip(_PAYBACK_SCALE * dearness**_PAYBACK_POWER, _SHORTEST_PAYBACK, _LONGEST_PAYBACK))

@@ -1,0 +1,1 @@
+"""The least peak utilisation of a matrix."""

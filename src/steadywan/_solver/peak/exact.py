@@ -1,0 +1,73 @@
+"""The least possible peak utilisation of a matrix, as a linear program."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from steadywan._model.arrays import Floats, coarse
+from steadywan._model.network import utilization
+from steadywan._model.overlay import Overlay
+from steadywan._solver.highs import LinearProgram, Model, incidence, ownership
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Peak:
+    shares: Floats
+    value: float  # the peak utilisation of `shares`
+    lower_bound: float
+    blame: Floats  # each link's part in the bound; they sum to 1, or to 0 without traffic
+
+    def within(self, gap: float) -> bool:
+        return self.value - self.lower_bound <= gap * self.value
+
+
+def certified(overlay: Overlay, demand: Floats, shares: Floats, price: Floats) -> Peak:
+    """A split's peak, and a bound: whatever the link prices, traffic pays at least its cheapest tunnels."""
+    tunnels = overlay.tunnels
+    value = float(utilization(tunnels.link_load(demand[tunnels.flow] * shares), overlay.capacity).max())
+    worth = price * overlay.capacity
+    if value == 0 or not worth.any():
+        return Peak(shares=shares, value=value, lower_bound=0.0, blame=np.zeros_like(worth))
+    cheapest = tunnels.flow_min(np.where(overlay.live, tunnels.path_sum(price), np.inf))
+    bound = float((demand * np.where(overlay.served, cheapest, 0)).sum() / worth.sum())
+    return Peak(shares=shares, value=value, lower_bound=min(bound, value), blame=worth / worth.sum())
+
+
+class ExactPeaks:
+    """The variables are rates, so that a new matrix changes only row bounds and the basis stays useful."""
+
+    def __init__(self, overlay: Overlay) -> None:
+        tunnels = overlay.tunnels
+        self._overlay = overlay
+        self._shortest = overlay.cheapest(tunnels.hops)
+        up = overlay.capacity > 0
+        typical = np.median(overlay.capacity[up]) if up.any() else 1.0
+        self._per_capacity = coarse(utilization(np.full(len(up), typical), overlay.capacity))
+        usage = sparse.diags_array(self._per_capacity) @ incidence(tunnels)
+        self._model = Model(
+            LinearProgram(
+                cost=np.r_[np.zeros(len(tunnels)), 1.0],
+                lower=np.zeros(len(tunnels) + 1),
+                upper=np.r_[np.where(overlay.live, np.inf, 0), np.inf],
+                matrix=sparse.block_array([[ownership(tunnels), None], [usage, -np.ones((len(up), 1))]]),
+                row_lower=np.zeros(tunnels.flow_count + len(up)),
+                row_upper=np.zeros(tunnels.flow_count + len(up)),
+            )
+        )
+
+    def solve(self, demand: Floats) -> Peak:
+        overlay, tunnels = self._overlay, self._overlay.tunnels
+        rates = np.where(overlay.served, demand, 0)
+        # In this unit the peak is seldom far from 1,000, well clear of the solver's tolerances.
+        unit = (tunnels.link_load(rates[tunnels.flow] * self._shortest) * self._per_capacity).max() / 1e3
+        rates = coarse(rates / (unit or 1))
+        links = len(self._per_capacity)
+        self._model.set_row_bounds(
+            np.concatenate((rates, np.full(links, -np.inf))), np.concatenate((rates, np.zeros(links)))
+        )
+        found = self._model.solve()
+        shares = overlay.normalised(found.values[:-1])
+        shares = np.where(tunnels.flow_sum(shares)[tunnels.flow] > 0, shares, self._shortest)
+        weight = -found.row_duals[tunnels.flow_count :]
+        return certified(overlay, demand, shares, np.where(weight > 1e-9, weight, 0) * self._per_capacity)

@@ -1,0 +1,65 @@
+"""The least peak utilisation where one linear program is too slow: an augmented Lagrangian on link prices."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from steadywan._model.arrays import Floats
+from steadywan._model.network import utilization
+from steadywan._model.overlay import Overlay
+from steadywan._solver.peak.exact import Peak, certified
+
+DEFAULT_GAP = 0.005
+# The highest multiplier, in units of the peak. Links this near the peak get a price.
+_WIDTH = 0.05
+_SWEEPS_A_CHECK = 4
+# Each sweep reads at most all the links of all tunnels; a solve reads about this many.
+_BUDGET = 6e9
+_FEWEST_CHECKS, _MOST_CHECKS = 10, 250
+
+
+class FastPeaks:
+    """Each solve starts from the split and prices of the last."""
+
+    def __init__(self, overlay: Overlay, gap: float) -> None:
+        self._overlay = overlay
+        self._gap = gap
+        self._shares = overlay.cheapest(overlay.tunnels.hops)
+        self._price = np.zeros(len(overlay.capacity))
+
+    def solve(self, demand: Floats) -> Peak:
+        from steadywan._solver.peak.kernels import balance
+
+        overlay, tunnels, shares = self._overlay, self._overlay.tunnels, self._shares
+        capacity, demand = overlay.capacity, np.array(demand, np.float64)
+        best = certified(overlay, demand, shares.copy(), self._price)
+        usage = utilization(tunnels.link_load(demand[tunnels.flow] * shares), capacity)
+        checks = _BUDGET / (_SWEEPS_A_CHECK * len(tunnels.links) + 1)
+        for _ in range(int(np.clip(checks, _FEWEST_CHECKS, _MOST_CHECKS))):
+            if best.within(self._gap):
+                break
+            per_capacity = utilization(np.full(len(capacity), 1 / best.value), capacity)
+            if not self._price.any():
+                self._price = (usage >= usage.max() * (1 - 1e-9)).astype(np.float64)
+            for _ in range(_SWEEPS_A_CHECK):
+                multiplier = self._price * (_WIDTH / self._price.max())
+                mass = (multiplier * capacity).sum()
+                pressure = _levelled(multiplier + usage / best.value, capacity, mass)
+                before = pressure.copy()
+                paths = tunnels.flow_start, tunnels.link_start, tunnels.links
+                balance(*paths, overlay.live, demand, per_capacity, pressure, shares)
+                usage += (pressure - before) * best.value
+                self._price = np.maximum(_levelled(pressure, capacity, mass), 0)
+            found = certified(overlay, demand, shares.copy(), self._price)
+            bounding = max(best, found, key=lambda peak: peak.lower_bound)
+            best = min(best, found, key=lambda peak: peak.value)
+            best = replace(best, lower_bound=min(bounding.lower_bound, best.value), blame=bounding.blame)
+        return best
+
+
+def _levelled(pressure: Floats, capacity: Floats, mass: float) -> Floats:
+    """`pressure` less the level above which it holds `mass`, each link counting by its capacity."""
+    order = np.argsort(-pressure)
+    order = order[capacity[order] > 0]
+    levels = (np.cumsum((pressure * capacity)[order]) - mass) / np.cumsum(capacity[order])
+    return np.where(capacity > 0, pressure - levels.max(), 0)

@@ -1,0 +1,127 @@
+"""How full the fullest link must be in each slot, whatever the split."""
+
+import logging
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import count, groupby
+
+import numpy as np
+
+from steadywan._base.progress import track
+from steadywan._model.arrays import Floats, Ints
+from steadywan._model.network import utilization
+from steadywan._model.overlay import Overlay
+from steadywan._model.problem import Problem
+from steadywan._solver.highs import incidence, ownership
+from steadywan._solver.peak.exact import ExactPeaks, Peak
+from steadywan._solver.peak.fast import DEFAULT_GAP, FastPeaks
+
+_MOST_EXACT_TUNNELS = 12_000
+# Slots times tunnels, beyond which HiGHS takes only the slots that the fast solver leaves in doubt.
+_MOST_EXACT_SHARES = 1_500_000
+_TIGHT_GAP = 0.001
+_BUSY = 0.95
+# Slots times links of tunnels, beyond which slots are sampled.
+_BUDGET = 2e8
+_FEWEST_SAMPLES = 3
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class LeastPeaks:
+    """The least peak of `slots[i]` lies between `lower_bound[i]` and `peak[i]`, which a split reaches."""
+
+    slots: Ints  # the scored slots, or an even sample of them
+    peak: Floats
+    lower_bound: Floats
+    blame: tuple[Ints, ...]  # the links that together force each peak, the weightiest first
+    sampled: bool
+
+    @property
+    def gap(self) -> float:
+        return float(utilization(self.peak - self.lower_bound, self.peak).max())
+
+
+def least_peaks(problem: Problem) -> LeastPeaks:
+    """Demand without a live tunnel is left out."""
+    slots = _affordable_slots(problem)
+    rows = [
+        (
+            peak.value,
+            peak.lower_bound,
+            np.argsort(-peak.blame, kind="stable")[: (peak.blame > 1e-3).sum()].copy(),
+        )
+        for peak in track(_solved(problem, slots), "Finding least peaks", len(slots))
+    ]
+    peaks, bounds, blame = zip(*rows, strict=True)
+    sampled = len(slots) < len(problem.scored)
+    return LeastPeaks(
+        slots=slots, peak=np.array(peaks), lower_bound=np.array(bounds), blame=blame, sampled=sampled
+    )
+
+
+def busy_peak(problem: Problem) -> float:
+    """The 95th percentile of the scored slots' least peaks."""
+    if len(problem.tunnels) <= _MOST_EXACT_TUNNELS:
+        return _exact_busy_peak(problem)
+    peaks = least_peaks(problem)
+    logging.getLogger("steadywan").warning(
+        "On this large network, a busy slot's least peak is estimated: from %d of %d slots, each to %.2f%%.",
+        len(peaks.slots),
+        len(problem.scored),
+        100 * peaks.gap,
+    )
+    return float(np.quantile(peaks.peak, _BUSY))
+
+
+def _exact_busy_peak(problem: Problem) -> float:
+    """Only the highest twentieth matters, and any split bounds the peak of every slot from above."""
+    slots = np.array(problem.scored)
+    needed = len(slots) - int(_BUSY * (len(slots) - 1))
+    highest = np.zeros(0)
+    for overlay, stretch in _stretches(problem, slots):
+        solver, ceiling = ExactPeaks(overlay), np.full(len(stretch), np.inf)
+        for _ in track(count(), "Finding busy slots", None):
+            if not len(stretch):
+                break
+            # A batch in order of time keeps the basis useful from one slot to the next.
+            batch = np.sort(np.argsort(-ceiling, kind="stable")[: 1 if np.isinf(ceiling[0]) else 64])
+            found = [solver.solve(problem.traffic.demand[slot]) for slot in stretch[batch]]
+            highest = np.sort(np.r_[highest, [peak.value for peak in found]])[-needed:]
+            stretch, ceiling = np.delete(stretch, batch), np.delete(ceiling, batch)
+            shares = np.mean([peak.shares for peak in found], axis=0)
+            ceiling = np.minimum(ceiling, _peaks_under(overlay, shares, problem.traffic.demand[stretch]))
+            if len(highest) == needed:
+                stretch, ceiling = stretch[ceiling > highest[0]], ceiling[ceiling > highest[0]]
+    return float(np.quantile(np.r_[np.zeros(len(slots) - needed), highest], _BUSY))
+
+
+def _peaks_under(overlay: Overlay, shares: Floats, demand: Floats) -> Floats:
+    tunnels = overlay.tunnels
+    usage = (incidence(tunnels) * shares) @ ownership(tunnels).T
+    per_capacity = utilization(np.ones(len(overlay.capacity)), overlay.capacity)
+    return ((usage @ demand.T) * per_capacity[:, None]).max(axis=0)
+
+
+def _affordable_slots(problem: Problem) -> Ints:
+    scored, tunnels = problem.scored, problem.tunnels
+    samples = min(len(scored), max(_FEWEST_SAMPLES, int(_BUDGET / (len(tunnels.links) + 1))))
+    return np.linspace(scored.start, scored.stop - 1, samples).round().astype(np.int64)
+
+
+def _stretches(problem: Problem, slots: Ints) -> Iterator[tuple[Overlay, Ints]]:
+    for overlay, stretch in groupby(slots.tolist(), problem.overlay):
+        yield overlay, np.array(list(stretch))
+
+
+def _solved(problem: Problem, slots: Ints) -> Iterator[Peak]:
+    small = len(problem.tunnels) <= _MOST_EXACT_TUNNELS
+    short = len(problem.tunnels) * len(slots) <= _MOST_EXACT_SHARES
+    for overlay, stretch in _stretches(problem, slots):
+        exact = ExactPeaks(overlay) if small else None
+        fast = FastPeaks(overlay, _TIGHT_GAP if small else DEFAULT_GAP)
+        for slot in stretch:
+            demand = problem.traffic.demand[slot]
+            peak = exact.solve(demand) if exact and short else fast.solve(demand)
+            if exact and not short and (peak.lower_bound <= 1 < peak.value or not peak.within(_TIGHT_GAP)):
+                peak = exact.solve(demand)
+            yield peak

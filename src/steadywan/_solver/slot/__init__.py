@@ -1,0 +1,1 @@
+"""The split of one slot."""

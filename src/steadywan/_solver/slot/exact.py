@@ -1,0 +1,65 @@
+"""One slot's program on HiGHS."""
+
+import numpy as np
+from scipy import sparse
+
+from steadywan._model.arrays import Ints
+from steadywan._solver.highs import LinearProgram, incidence, ownership, solve
+from steadywan._solver.slot.program import SlotAnswer, SlotProgram
+
+
+def solve_exactly(program: SlotProgram, time_limit: float | None = None) -> SlotAnswer:
+    tunnels = program.overlay.tunnels
+    linear, kept, _ = as_linear_program(program)
+    values = solve(linear, time_limit).values
+    shares = values[: len(tunnels)].copy()
+    shares[kept] += values[len(tunnels) : len(tunnels) + len(kept)]
+    shares = program.overlay.normalised(shares)
+    value, prices = program.value(shares), np.zeros(tunnels.network.link_count)
+    return SlotAnswer(shares=shares, value=value, lower_bound=value, link_prices=prices)
+
+
+def as_linear_program(program: SlotProgram) -> tuple[LinearProgram, Ints, Ints]:
+    """The program less a constant, the tunnels in use, and the links that have rows.
+
+    Columns: share added to each tunnel, share kept on each tunnel in use, then overload between knees.
+    """
+    overlay, tunnels = program.overlay, program.overlay.tunnels
+    pinned = program.pinned[tunnels.flow]
+    kept = np.flatnonzero((program.installed > 0) & overlay.live & ~pinned)
+    columns = np.concatenate((np.arange(len(tunnels)), kept))
+    flow = tunnels.flow[columns]
+    crossing = incidence(tunnels)[:, columns]
+
+    # A link that the largest flows could not fill, even on all of their tunnels at once, needs no row.
+    most = crossing @ (program.demand.max(axis=1)[flow] * overlay.live[columns])
+    tight = np.flatnonzero(most > program.knees[0] * overlay.capacity)
+    crossing, capacity = crossing[tight], np.tile(overlay.capacity[tight], len(program.weight))
+    loads = sparse.vstack([crossing @ sparse.diags_array(demand[flow]) for demand in program.demand.T])
+    relief = sparse.hstack([-sparse.eye_array(len(capacity))] * len(program.knees))
+    splits = ownership(tunnels)[:, columns]
+    served = overlay.served.astype(np.float64)
+    overload_price = np.outer(np.cumsum(program.slopes), np.repeat(program.weight, len(tight)))
+    room = np.outer(np.diff(program.knees), capacity)
+    linear = LinearProgram(
+        cost=np.concatenate(
+            (
+                program.routing + program.update,
+                (program.routing - program.update)[kept],
+                overload_price.ravel(),
+            )
+        ),
+        lower=np.concatenate((np.where(pinned, program.start, 0), np.zeros(len(kept) + overload_price.size))),
+        upper=np.concatenate(
+            (
+                np.where(pinned, program.start, overlay.live),
+                program.installed[kept],
+                room.ravel(),
+                np.full(len(capacity), np.inf),
+            )
+        ),
+        matrix=sparse.block_array([[splits, None], [loads, relief]], format="csc"),
+        row_lower=np.concatenate((served, np.full(len(capacity), -np.inf))),
+        row_upper=np.concatenate((served, program.knees[0] * capacity)),
+    )
+    return linear, kept, tight

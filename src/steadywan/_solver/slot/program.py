@@ -1,0 +1,74 @@
+"""The linear program of one slot, which `steady`, `sol` and `greedy` each fill in differently.
+
+minimise  Σp routing[p]·x[p] + Σp update[p]·|x[p] − installed[p]|
+        + Σs weight[s] Σe Σj slopes[j]·max(0, load[e, s] − knees[j]·capacity[e])
+
+over splits x, where load[e, s] is link e's load under scenario s.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from steadywan._model.arrays import Bools, Floats, coarse
+from steadywan._model.overlay import Overlay
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class SlotProgram:
+    overlay: Overlay
+    routing: Floats
+    update: Floats
+    installed: Floats
+    demand: Floats  # flows × scenarios
+    weight: Floats
+    knees: Floats  # utilisations, rising
+    slopes: Floats
+    start: Floats  # a valid split
+    pinned: Bools  # flows that must keep their shares in `start`
+
+    def unit_free(self) -> "SlotProgram":
+        """The program in shares of the largest capacity, to six digits.
+
+        An iterative solver magnifies the last bits of its input, so a change of unit must not reach it.
+        """
+        unit = self.overlay.capacity.max(initial=0) or 1
+        capacity, routing, update, demand = (
+            coarse(rates / unit, 20)
+            for rates in (self.overlay.capacity, self.routing, self.update, self.demand)
+        )
+        overlay = self.overlay.resized(capacity)
+        return replace(self, overlay=overlay, routing=routing, update=update, demand=demand)
+
+    def loads(self, shares: Floats) -> Floats:
+        tunnels = self.overlay.tunnels
+        return np.column_stack([tunnels.link_load(demand[tunnels.flow] * shares) for demand in self.demand.T])
+
+    def value(self, shares: Floats) -> float:
+        return self.tunnel_cost(shares) + self.overload_cost(self.loads(shares))
+
+    def marginal_prices(self, shares: Floats) -> Floats:
+        """The expected cost of one more Mbit/s on each link."""
+        beyond = self.loads(shares)[:, :, None] > self.overlay.capacity[:, None, None] * self.knees
+        return beyond @ self.slopes @ self.weight
+
+    def tunnel_cost(self, shares: Floats) -> float:
+        return float((self.routing * shares + self.update * np.abs(shares - self.installed)).sum())
+
+    def overload_cost(self, load: Floats) -> float:
+        limits = self.overlay.capacity[:, None] * self.knees
+        tight = load.max(axis=1) > limits[:, 0]
+        excess = np.maximum(load[tight, :, None] - limits[tight, None, :], 0)
+        return float((excess * self.slopes * self.weight[:, None]).sum())
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class SlotAnswer:
+    shares: Floats
+    value: float
+    lower_bound: float
+    link_prices: Floats  # expected price of a Mbit/s, to start the next slot from
+
+    @property
+    def gap(self) -> float:
+        return max(0.0, 1 - self.lower_bound / self.value) if self.value > 0 else 0.0

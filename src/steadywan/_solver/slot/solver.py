@@ -1,0 +1,50 @@
+"""The choice between HiGHS and the fast solver, and the prices that one slot hands to the next."""
+
+from time import monotonic
+
+import numpy as np
+
+from steadywan._base.settings import Settings
+from steadywan._model.arrays import Floats
+from steadywan._model.tunnels import Tunnels
+from steadywan._solver.slot.program import SlotAnswer, SlotProgram
+
+# HiGHS answers a slot of this size within about a tenth of a second.
+_TUNNELS_FOR_HIGHS = 5_000
+# On a small network a tight gap takes a millisecond.
+_SMALL_TUNNELS, _SMALL_GAP, _LARGE_GAP = 10_000, 1e-4, 1e-3
+
+
+class SlotSolver:
+    remembered = ("link_prices",)
+
+    def __init__(self, settings: Settings, tunnels_for_highs: int = _TUNNELS_FOR_HIGHS) -> None:
+        self._choice = settings.solver
+        self._gap = settings.gap
+        self._tunnels_for_highs = tunnels_for_highs
+        self.link_prices: Floats | None = None
+
+    def is_exact(self, tunnels: Tunnels) -> bool:
+        return self._choice == "highs" or (self._choice == "auto" and len(tunnels) <= self._tunnels_for_highs)
+
+    def solve(self, program: SlotProgram, stop_at: float = np.inf) -> SlotAnswer:
+        """`stop_at` is a time on `monotonic`, at which the best split so far is the answer.
+
+        The answer's value and bound are in a unit of the solver's choice.
+        """
+        tunnels = program.overlay.tunnels
+        if self.is_exact(tunnels) and len(tunnels) and monotonic() < stop_at:
+            from steadywan._solver.highs import NotSolvedError
+            from steadywan._solver.slot.exact import solve_exactly
+
+            try:
+                return solve_exactly(program, max(stop_at - monotonic(), 0) if stop_at < np.inf else None)
+            except NotSolvedError:
+                if monotonic() < stop_at:
+                    raise
+        from steadywan._solver.slot.fast import solve_fast
+
+        gap = self._gap or (_SMALL_GAP if len(tunnels) <= _SMALL_TUNNELS else _LARGE_GAP)
+        answer = solve_fast(program.unit_free(), gap, self.link_prices, stop_at)
+        self.link_prices = answer.link_prices
+        return answer

@@ -1,0 +1,156 @@
+"""All scored slots of a problem as arrays, time last, for the solvers that see the whole trace."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from steadywan._model.arrays import Bools, Floats, Ints, coarse
+from steadywan._model.costs import PriceFunction
+from steadywan._model.problem import Problem
+from steadywan._model.tunnels import Tunnels
+from steadywan._solver.highs import incidence
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Trace:
+    """A plan for a trace is an array of shares, tunnels × slots.
+
+    A flow that is ever without a live tunnel gets a stand-in for those slots, which has no links and no
+    prices. So shares always sum to 1, and the forced moves are charged like any other. Rates and costs
+    count in `unit`, less their last bits, so that the user's unit changes no decision.
+    """
+
+    tunnels: Tunnels
+    demand: Floats  # flows × slots
+    capacity: Floats  # links × slots
+    live: Bools  # tunnels × slots
+    free: Bools  # flows × slots: whether the split may differ from that of the slot before
+    routing: Floats  # tunnels × slots, or × 1 where a price does not vary
+    update: Floats
+    routing_by_demand: bool  # whether the price is for a Mbit/s rather than for a whole share
+    update_by_demand: bool
+    bandwidth: bool  # a change of rate is charged, rather than a change of share
+    overload_weight: float
+    unit: float  # Mbit/s
+
+    @classmethod
+    def of(cls, problem: Problem, *, static: bool = False) -> "Trace":
+        """With `static`, a flow may change its split only when its live tunnels change."""
+        costs, real = problem.costs, problem.tunnels
+        stretch = np.searchsorted(problem.overlay_starts, problem.scored, side="right") - 1
+        overlays = problem.overlays
+        unserved = ~np.array([overlay.served for overlay in overlays]).T
+        needy = np.flatnonzero(unserved.any(axis=1))
+        tunnels = real.extended(needy.tolist(), [[]] * len(needy)) if len(needy) else real
+        live = np.array(
+            [tunnels.carry(each.live.astype(np.float64), each.tunnels) > 0 for each in overlays]
+        ).T
+        live[tunnels.key >= len(real)] = unserved[needy]
+        free = np.ones((real.flow_count, len(stretch)), np.bool_)
+        if static:
+            changes = np.logical_or.reduceat(live != np.roll(live, 1, axis=1), tunnels.flow_start[:-1])
+            free = changes.take(stretch, axis=1) & (np.diff(stretch, prepend=-1) > 0)
+
+        capacity = np.array([overlay.capacity for overlay in overlays], np.float64).T
+        unit = float(np.median(capacity[capacity > 0])) if capacity.any() else 1.0
+        demand = problem.traffic.demand[problem.scored.start : problem.scored.stop].T
+        update_by_demand = costs.alpha is None and costs.update_cost != "rules"
+
+        def table(price: PriceFunction, varies: bool, by_demand: bool) -> Floats:
+            prices = np.empty((len(tunnels), len(stretch) if varies else 1))
+            for index, slot in enumerate(problem.scored[: prices.shape[1]]):
+                known = problem.overlay(slot).tunnels if varies else real
+                rates = problem.traffic.demand[slot] if varies else np.ones(real.flow_count)
+                prices[:, index] = tunnels.carry(price(known, rates), known)
+            return prices if by_demand else coarse(prices / unit)
+
+        return cls(
+            tunnels=tunnels,
+            demand=coarse(np.ascontiguousarray(demand, np.float64) / unit),
+            capacity=coarse(capacity / unit).take(stretch, axis=1),
+            live=live.take(stretch, axis=1),
+            free=free,
+            routing=table(costs.routing_price, costs.beta is not None, costs.beta is None),
+            update=table(costs.update_price, costs.alpha is not None, update_by_demand),
+            routing_by_demand=costs.beta is None,
+            update_by_demand=update_by_demand,
+            bandwidth=costs.charges_bandwidth,
+            overload_weight=float(costs.overload_weight),
+            unit=unit,
+        )
+
+    @property
+    def slots(self) -> int:
+        return self.demand.shape[1]
+
+    @cached_property
+    def incidence(self) -> Any:
+        return sparse.csr_array(incidence(self.tunnels))
+
+    def window(self, first: int, stop: int) -> "Trace":
+        arrays = {
+            name: getattr(self, name) for name in ("demand", "capacity", "live", "free", "routing", "update")
+        }
+        parts: dict[str, Any] = {
+            name: array[:, first:stop].copy() for name, array in arrays.items() if array.shape[1] > 1
+        }
+        return replace(self, **parts)
+
+    def prices(self, tunnels: Ints) -> tuple[Floats, Floats]:
+        """β and α of some tunnels, slot by slot. Under `bandwidth`, α is the price of a Mbit/s."""
+        demand = self.demand[self.tunnels.flow[tunnels]]
+        by_demand = self.update_by_demand and not self.bandwidth
+        return (
+            self.routing[tunnels] * (demand if self.routing_by_demand else np.ones_like(demand)),
+            self.update[tunnels] * (demand if by_demand else np.ones_like(demand)),
+        )
+
+    def load(self, plan: Floats) -> Floats:
+        load = np.zeros_like(self.capacity)
+        crossings = self.incidence.tocsc()
+        for used in self._blocks(plan):
+            load += crossings[:, used] @ (plan[used] * self.demand[self.tunnels.flow[used]])
+        return load
+
+    def overload_cost(self, load: Floats) -> float:
+        return self.overload_weight * float(np.maximum(load - self.capacity, 0).sum())
+
+    def cost(self, plan: Floats) -> float:
+        total = self.overload_cost(self.load(plan))
+        for used in self._blocks(plan):
+            routing, update = self.prices(used)
+            charged = plan[used] * self.demand[self.tunnels.flow[used]] if self.bandwidth else plan[used]
+            total += float((routing * plan[used]).sum() + (update[:, 1:] * np.abs(np.diff(charged))).sum())
+        return total
+
+    def splits(self, problem: Problem, plan: Floats) -> Iterator[Floats]:
+        """A plan as one split a slot, over the tunnels that exist in that slot."""
+        for index, slot in enumerate(problem.scored):
+            yield problem.overlay(slot).tunnels.carry(plan[:, index], self.tunnels)
+
+    def _blocks(self, plan: Floats) -> list[Ints]:
+        """The tunnels in use, in groups small enough for temporary arrays."""
+        used = np.flatnonzero(plan.any(axis=1))
+        return np.array_split(used, 1 + len(used) * self.slots // 1_000_000)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Answer:
+    plan: Floats
+    value: float
+    lower_bound: float
+    link_prices: Floats  # links × slots, each from 0 to γ
+
+    @property
+    def gap(self) -> float:
+        return max(0.0, 1 - self.lower_bound / self.value) if self.value > 0 else 0.0
+
+    def merged(self, other: "Answer") -> "Answer":
+        """The better plan and the better bound. Differences as small as rounding go to `other`."""
+        planner = other if other.value <= self.value * (1 + 1e-8) else self
+        bounder = other if other.lower_bound >= self.lower_bound else self
+        return replace(planner, lower_bound=bounder.lower_bound, link_prices=bounder.link_prices)

@@ -1,1 +1,0 @@
-"""From tunnels and bucket tables to OpenFlow rules."""

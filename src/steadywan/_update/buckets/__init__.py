@@ -1,0 +1,1 @@
+"""Splits as tables of equal buckets."""
