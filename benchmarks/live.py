@@ -21,7 +21,7 @@ Controller._roll_out = lambda self, update, *rest: roll_out(
 # Dies when the switches have done a phase, before the state knows of it.
 KILLED_AFTER_PHASE = """
 import os
-from steadywan._controller.fleet import Fleet
+from steadywan._devices.openflow.fleet import Fleet
 apply, done = Fleet.apply, []
 async def apply_and_die(self, phase):
     done.append(await apply(self, phase))
@@ -32,7 +32,7 @@ Fleet.apply = apply_and_die
 """
 KILLED_BEFORE_REMOVAL = """
 import os
-from steadywan._controller.fleet import Fleet
+from steadywan._devices.openflow.fleet import Fleet
 Fleet.tidy = lambda self: os.kill(os.getpid(), 9)
 """
 KILLS = {

@@ -16,7 +16,9 @@ from urllib.request import ProxyHandler, build_opener
 
 import numpy as np
 
+from steadywan._devices.openflow.device import OpenFlow
 from steadywan._devices.openflow.ofctl import bundle_text
+from steadywan._devices.openflow.phases import installed_rules
 from steadywan._devices.openflow.rules import difference
 from steadywan._lab.fabric import Fabric, bridge
 from steadywan._lab.packets import FRAME_BYTES, Packets
@@ -154,7 +156,7 @@ class Rig(ExitStack):
             state,
             network,
             history=history,
-            inventory=self.inventory,
+            inventory=OpenFlow(self.inventory),
             algorithm=self._algorithm,
             forecast="last",
         )
@@ -203,5 +205,5 @@ class Rig(ExitStack):
     def differing(self):
         """The switches that do not hold exactly what the state says."""
         with self.read() as state:
-            wanted = state.rules()
+            wanted = installed_rules(state.setup, state.installed)
         return [n for i, n in enumerate("ABCDEF") if self.rules(i) != rules_by_ofctl(self.ovs, wanted[n])]

@@ -44,8 +44,8 @@ _HOMES = {
     "Traffic": "_model.traffic",
     "Tunnels": "_model.tunnels",
     "compare": "_study.compare",
-    "read_network": "_files.network",
-    "read_traffic": "_files.traffic",
+    "read_network": "_files.networks.read",
+    "read_traffic": "_files.traces.read",
     "score": "_study.compare",
 }
 

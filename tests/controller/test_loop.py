@@ -27,6 +27,7 @@ from benchmarks.live_rig import (
 )
 from steadywan._base.errors import InputError
 from steadywan._devices.openflow.ofctl import bundle_text
+from steadywan._devices.openflow.phases import installed_rules
 from steadywan._devices.openflow.rules import difference
 from steadywan._lab.fabric import bridge
 from steadywan._lab.ovs import run
@@ -87,7 +88,7 @@ def test_an_observer_writes_nothing_and_says_what_it_cannot_measure():
         assert not any(map(rig.rules, range(6)))
 
         with rig.read() as state:
-            for node, rules in enumerate(state.rules().values()):
+            for node, rules in enumerate(installed_rules(state.setup, state.installed).values()):
                 text = bundle_text(difference({}, rules))
                 rig.ovs.ofctl("bundle", rig.ovs.address(bridge(node)), "-", stdin=text)
         held = list(map(rig.rules, range(6)))

@@ -4,10 +4,10 @@ from hypothesis import strategies as st
 
 from steadywan._base.settings import Settings
 from steadywan._controller.unreachable import without_changing
-from steadywan._devices.inventory import template
+from steadywan._devices.openflow.device import OpenFlow
 from steadywan._state.deciding import Past, decide
-from steadywan._state.plan import Installed
 from steadywan._state.setup import Setup
+from steadywan._update.buckets.table import Installed
 from tests.instances import random_problem
 
 
@@ -23,7 +23,7 @@ def test_a_plan_asks_nothing_of_switches_that_are_away(seed, away, failure):
         max_stages=2,
         slot_seconds=None,
         tunnels=problem.tunnels,
-        inventory=template(network),
+        device=OpenFlow.template(network),
         templated=True,
     )
     first = decide(None, "init", setup, demand[:1], network.capacity, None)

@@ -6,8 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from steadywan import InputError
-from steadywan._devices.inventory import template
-from steadywan._devices.inventory_file import format_inventory, parse_inventory
+from steadywan._devices.openflow.inventory import template
+from steadywan._devices.openflow.inventory_file import format_inventory, parse_inventory
 from steadywan._devices.openflow.ofctl import file_names
 from tests.instances import random_network
 

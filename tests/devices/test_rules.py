@@ -3,7 +3,7 @@ from ipaddress import ip_network
 
 import numpy as np
 
-from steadywan._devices.inventory import Prefix, template
+from steadywan._devices.openflow.inventory import Prefix, template
 from steadywan._devices.openflow.pipeline import network_rules
 from steadywan._devices.openflow.rules import (
     COOKIE,

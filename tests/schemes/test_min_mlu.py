@@ -68,7 +68,7 @@ def test_a_towering_peak_does_not_drown_the_routing_cost(seed, slot):
     assert price @ decide(problem, slot, MinMlu(Settings())) == pytest.approx(routing, rel=1e-5)
 
 
-def test_highs_needs_no_second_try_on_a_real_overlay(monkeypatch):
+def test_highs_needs_no_second_try_on_a_real_topology(monkeypatch):
     monkeypatch.setattr(highs, "_SECOND_TRIES", ())
     network = steadywan.read_network("sndlib/nobel-eu", capacity=10_000)
     problem = prepare(network, generate_traffic(network, 40), Settings()).problem

@@ -21,7 +21,7 @@ class Bridges:
 
     def __init__(self, ovs, state):
         with open_state(state, read_only=True) as opened:
-            self.switches = opened.inventory.switches
+            self.switches = opened.setup.device.inventory.switches
         self.ovs, self.state = ovs, state
         self.bridge = bridge = {name: f"s{number}" for number, name in enumerate(self.switches)}
         self.node = {value: name for name, value in bridge.items()}

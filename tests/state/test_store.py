@@ -14,9 +14,9 @@ import numpy as np
 import pytest
 
 from steadywan import InputError
+from steadywan._devices.openflow.phases import installed_rules, phases
 from steadywan._forecast import outlook
 from steadywan._state import deciding, operate, store
-from steadywan._state.phases import phases
 from steadywan._state.state import open_state
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*use of fork:DeprecationWarning")
@@ -189,9 +189,12 @@ def test_format_1_keeps_opening(site):
 def test_a_rollout_that_stopped_is_where_the_next_one_starts(site):
     site.init("--algorithm", "sol")
     with open_state(site.state) as state:
-        switches, decision = state.rules(), state.decide(site.traffic.demand[6])
+        switches, decision = (
+            installed_rules(state.setup, state.installed),
+            state.decide(site.traffic.demand[6]),
+        )
         state.commit(decision, applied=False)
-        assert state.rules() == switches
+        assert installed_rules(state.setup, state.installed) == switches
         install, first, *_ = phases(decision.plan)
         done, *others = first.changes
         state.record(0)
@@ -200,7 +203,7 @@ def test_a_rollout_that_stopped_is_where_the_next_one_starts(site):
     with open_state(site.state) as state:
         assert others
         assert not state.finished
-        assert state.rules() == switches
+        assert installed_rules(state.setup, state.installed) == switches
         decision = state.decide(site.traffic.demand[7])
         assert np.array_equal(decision.plan.shares_before, state.shares)
         state.commit(decision, applied=False)
@@ -214,5 +217,5 @@ def test_a_rollout_that_stopped_is_where_the_next_one_starts(site):
                     else:
                         switches[name][change.rule.key] = change.rule
             state.record(index)
-            assert switches == phase.rules == state.rules()
+            assert switches == phase.rules == installed_rules(state.setup, state.installed)
         assert state.finished

@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+from collections.abc import Hashable
 from contextlib import suppress
 from functools import partial
 from math import inf
@@ -9,24 +10,18 @@ from time import monotonic
 
 import numpy as np
 
-from steadywan._controller.fleet import Fleet
+from steadywan._controller.connect import connect
 from steadywan._controller.hold_down import HoldDown
 from steadywan._controller.metrics import Metrics
 from steadywan._controller.options import DEFAULT_INTERVAL, ControlOptions
 from steadywan._controller.planner import Overview, Planner, Update
 from steadywan._controller.worker import Worker
-from steadywan._devices.openflow.dial import tls_for
-from steadywan._devices.openflow.session import Session
+from steadywan._devices.live import Hooks
 from steadywan._model.arrays import Floats
 
 log = logging.getLogger("steadywan")
 
 _SECONDS_FOR_FIRST_CONTACT = 1.0
-_CANNOT_OBSERVE = (
-    "Demand cannot be measured at %s: it is counted by steadywan's ingress rules, which are missing there, "
-    "and --observe installs none, since they would take over the forwarding. To see plans before that, "
-    "give a matrix from your own monitoring to: steadywan step STATE MATRIX --dry-run"
-)
 
 
 class Controller:
@@ -39,43 +34,37 @@ class Controller:
         self.recording = asyncio.Lock()  # held from sending a phase until the state knows of it
         self.interval = options.interval or overview.slot_seconds or DEFAULT_INTERVAL
         self._planner, self._overview, self._options = planner, overview, options
-        self._tls = tls_for(overview.inventory, options.ca, options.certificate, options.key)
         self._wake = asyncio.Event()
-        switches = overview.inventory.switches
-        sessions = [Session(name, switch, self._switch_changed) for name, switch in switches.items()]
-        self._fleet = Fleet(sessions, planner, metrics)
+        hooks = Hooks(
+            needed=partial(planner.call, Planner.needed),
+            changed=self._switch_changed,
+            failed=partial(metrics.add, "rollout_errors_total"),
+        )
+        self._live = connect(overview, options, hooks)
+        self._fleet = self._live.fleet
         self._links = HoldDown(options.hold_down)
         self._planned_down = overview.down
         self._replan = not overview.finished
         self._awaited: frozenset[str] = frozenset()  # the switches that the latest plan had to do without
         self._measured: Floats | None = None
-        self._uncounted: list[str] = []  # the switches that an observer has found without our rules
-        self._at_port: dict[tuple[str, int], list[int]] = {}
-        network = overview.network
-        for (source, target), link in network.link_index.items():
-            ends = network.nodes[source], network.nodes[target]
-            for here, there in (ends, ends[::-1]):
-                self._at_port.setdefault((here, switches[here].ports[there]), []).append(link)
-                self._links.report(link, here, up=link not in overview.down)
+        for link in range(overview.network.link_count):
+            for witness in self._live.links.witnesses(link):
+                self._links.report(link, witness, up=link not in overview.down)
 
     async def run(self) -> None:
         """Until cancelled."""
-        sessions = self._fleet.sessions.values()
         async with asyncio.TaskGroup() as tasks:
-            for each in sessions:
-                on_port = partial(self._port_changed, each.name)
-                tasks.create_task(each.keep_connected(self._tls, self._options.timeout, on_port))
+            tasks.create_task(self._live.links.watch(self._link_reported))
+            tasks.create_task(self._fleet.keep_connected())
             with suppress(TimeoutError):
-                async with asyncio.timeout(_SECONDS_FOR_FIRST_CONTACT):
-                    for each in sessions:
-                        await each.tried.wait()
+                await asyncio.wait_for(self._fleet.tried(), _SECONDS_FOR_FIRST_CONTACT)
             await self._repair()
             await self._planner.call(Planner.warm_up)
             await self._repair()
-            await self._measure()
+            await self._live.demand.measure()
             tasks.create_task(self._keep_measuring())
             verb = "Observing" if self._options.observe else "Controlling"
-            log.info("%s %d switches, every %g s.", verb, len(sessions), self.interval)
+            log.info("%s %d switches, every %g s.", verb, len(self._overview.network.nodes), self.interval)
             self.started.set()
             while True:
                 await self._next()
@@ -108,22 +97,20 @@ class Controller:
         self._planned_down, self._replan = down, False
         fleet.hurry.clear()
         away = frozenset() if self._options.observe else fleet.away()
-        reads = {name: session.reads for name, session in fleet.sessions.items()}
+        generations = fleet.generations()
         update = await self._planner.call(Planner.plan, measured, self.interval, down, away)
         self._awaited = away if update.held_back else frozenset()
         self._publish(update)
         if update.text is not None:
             print(update.text, flush=True)
         elif len(update.phases) > 1:
-            await self._roll_out(
-                update, {fleet.sessions[name]: reads[name] for name in update.relies_on - away}
-            )
+            await self._roll_out(update, {name: generations[name] for name in update.relies_on - away})
         else:
             await self._finish()
         if down and not self._replan:
             self.rerouted.set()
 
-    async def _roll_out(self, update: Update, relied_on: dict[Session, int]) -> None:
+    async def _roll_out(self, update: Update, relied_on: dict[str, int]) -> None:
         fleet, counted = self._fleet, False
         for index, phase in enumerate(update.phases):
             # A switch answers before its datapath has changed, so each phase is given time to take hold.
@@ -133,7 +120,7 @@ class Controller:
                     failed = await fleet.apply(phase) if phase else set()
                     if update.urgent and not index and not failed:
                         continue  # the disk is not waited for: the stage's record covers these tunnels
-                    done = fleet.sessions.keys() - failed if failed else None
+                    done = set(self._overview.network.nodes) - failed if failed else None
                     moved = await self._planner.call(Planner.record, index, done)
                 self.metrics.add("traffic_moved_mbps_total", moved)
                 if index and not counted and len(failed) < len(phase):
@@ -147,14 +134,16 @@ class Controller:
                 return
         log.info("Plan %d is in force.", update.number)
 
-    async def _pause(self, seconds: float, relied_on: dict[Session, int]) -> bool:
+    async def _pause(self, seconds: float, relied_on: dict[str, int]) -> bool:
         """Wait until the last change is this old. False as soon as the plan has been overtaken.
 
         A switch that has been read again since the plan was made may have lost the plan's new tunnels.
         """
         fleet = self._fleet
-        while not fleet.hurry.is_set() and all(
-            s.ready and s.reads == reads for s, reads in relied_on.items()
+        while (
+            not fleet.hurry.is_set()
+            and fleet.away().isdisjoint(relied_on)
+            and relied_on.items() <= fleet.generations().items()
         ):
             if (left := fleet.changed_at + seconds - monotonic()) <= 0:
                 return True
@@ -166,7 +155,7 @@ class Controller:
     async def _repair(self) -> None:
         """Reconcile the switches that need it, unless a reroute comes first."""
         pressed = self.started.is_set() and self._links.down() - self._planned_down
-        if self._fleet.behind() and not (self._options.observe or pressed):
+        if self._fleet.needs_repair() and not (self._options.observe or pressed):
             await self._fleet.reconcile()
 
     async def _finish(self) -> None:
@@ -174,32 +163,19 @@ class Controller:
             await self._planner.call(Planner.finish)
 
     async def _keep_measuring(self) -> None:
-        sessions, due = self._fleet.sessions.values(), monotonic()
+        due = monotonic()
         while True:
             due = max(due + self.interval, monotonic() + self.interval / 2)
             await asyncio.sleep(due - monotonic())
-            measured = await self._measure()
+            measured = await self._live.demand.measure()
             missing = int(np.isnan(measured).sum())
             self.metrics.set("unmeasured_flows", missing)
             if missing == len(measured):
                 log.warning("No flow could be measured, so nothing is decided.")
             else:
                 self._measured = measured
-            for each in sessions:
-                each.refused = False
+            self._fleet.try_again()
             self._wake.set()
-
-    async def _measure(self) -> Floats:
-        """Each flow's Mbit/s since this was last called, or NaN."""
-        sessions, counters = self._fleet.sessions.values(), self._overview.counters
-        measured = np.full(self._overview.flow_count, np.nan)
-        for rates in await asyncio.gather(*(s.measure(counters[s.name]) for s in sessions if s.connected)):
-            measured[list(rates)] = list(rates.values())
-        uncounted = [each.name for each in sessions if each.lacks_counters and self._options.observe]
-        if uncounted and uncounted != self._uncounted:
-            log.warning(_CANNOT_OBSERVE, ", ".join(map(repr, uncounted)))
-        self._uncounted = uncounted
-        return measured
 
     async def _sleep(self, seconds: float) -> None:
         seconds = min(seconds, self._links.seconds_to_release())
@@ -210,17 +186,15 @@ class Controller:
     def _links_changed(self) -> bool:
         return self._links.down() != self._planned_down
 
-    def _port_changed(self, name: str, port: int, up: bool) -> None:
-        for link in self._at_port.get((name, port), ()):
-            self._links.report(link, name, up)
+    def _link_reported(self, link: int, witness: Hashable, up: bool) -> None:
+        self._links.report(link, witness, up)
         if self._links.down() - self._planned_down and not self._fleet.hurry.is_set():
             self._fleet.hurry.set()
-            for session in self._fleet.sessions.values():
-                session.refused = False
+            self._fleet.try_again()
         self._wake.set()
 
     def _switch_changed(self) -> None:
-        self.metrics.set("switch_connected", {n: each.connected for n, each in self._fleet.sessions.items()})
+        self.metrics.set("switch_connected", dict(self._fleet.connected()))
         self._wake.set()
 
     def _publish(self, update: Update) -> None:

@@ -1,6 +1,6 @@
 """The controller's state and its decisions, which live in a process of their own."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -11,31 +11,26 @@ import numpy as np
 from steadywan._base.numbers import counted, percent, rate
 from steadywan._controller.unreachable import entering, visiting, without_changing
 from steadywan._controller.warm_up import rehearse
-from steadywan._devices.inventory import Inventory
-from steadywan._devices.openflow.entries import Entry, FlowEntry, Key, entry_of
-from steadywan._devices.openflow.pipeline import ingress_rules
-from steadywan._devices.openflow.rules import counted_flow, steers
+from steadywan._devices.device import Device, Payloads
 from steadywan._model.arrays import Floats
 from steadywan._model.network import Network, utilization
 from steadywan._model.overlay import Overlay
 from steadywan._state.deciding import Decision, Past, decide
 from steadywan._state.explain import Explanation, explain
-from steadywan._state.phases import installed_rules, phases
-from steadywan._state.plan import Installed, Plan
+from steadywan._state.plan import Plan
 from steadywan._state.state import open_state
-
-Entries = dict[str, list[Entry]]  # by switch
+from steadywan._update.buckets.table import Installed
 
 
 @dataclass(frozen=True)
 class Overview:
     network: Network
-    inventory: Inventory
+    device: Device
     flow_count: int
     slot_seconds: float | None
     down: frozenset[int]
     finished: bool
-    counters: dict[str, dict[Key, int]]  # by switch: the flow that each ingress rule counts
+    counters: Payloads
 
 
 @dataclass(frozen=True)
@@ -43,7 +38,7 @@ class Update:
     """A plan, ready to send. `phases` has the new tunnels, and then the groups of each stage."""
 
     number: int
-    phases: list[Entries]
+    phases: Sequence[Payloads]
     relies_on: frozenset[str]  # the switches that are to carry more traffic
     urgent: bool  # traffic is being sent to a link that is down
     held_back: bool  # it would have done more, had no switch been away
@@ -69,20 +64,9 @@ class Planner:
     def overview(self) -> Overview:
         state = self._state
         down = frozenset(np.flatnonzero(state.capacity < self._capacity).tolist())
-        flows = state.tunnels.flow_count
-        no_buckets = np.zeros((flows, 0), np.int64)
-        counters = {
-            name: {
-                entry.key: flow
-                for entry in map(entry_of, rules.values())
-                if isinstance(entry, FlowEntry) and (flow := counted_flow(entry.cookie)) is not None
-            }
-            for name, rules in ingress_rules(
-                state.inventory, state.tunnels, np.arange(flows), no_buckets
-            ).items()
-        }
-        seconds = state.setup.slot_seconds
-        return Overview(state.network, state.inventory, flows, seconds, down, state.finished, counters)
+        device, tunnels, seconds = state.setup.device, state.tunnels, state.setup.slot_seconds
+        counters = device.counters(tunnels)
+        return Overview(state.network, device, tunnels.flow_count, seconds, down, state.finished, counters)
 
     def warm_up(self) -> None:
         rehearse(self._state, self._capacity)
@@ -112,7 +96,7 @@ class Planner:
         self._keep(replace(decision, plan=plan), past)
         return Update(
             number=plan.number,
-            phases=[] if self._observe else _entries_of(plan),
+            phases=[] if self._observe else plan.setup.device.payloads(plan),
             relies_on=_relied_on(plan),
             urgent=urgent,
             held_back=plan is not decision.plan,
@@ -136,35 +120,19 @@ class Planner:
         if not state.finished and np.array_equal(state.installed.table, state.plan.table):
             state.record(len(state.plan.stages) + 1)
 
-    def needed(self, unproven: Collection[str] = ()) -> Entries:
+    def needed(self, unproven: Collection[str] = ()) -> Payloads:
         """The rules of the installed splits, but those that would steer traffic to `unproven` switches."""
         state = self._state
         in_use = Installed(state.installed.table, state.installed.spare[:0])
-        rules = installed_rules(state.setup, in_use)
         doubtful = state.tunnels.flow[visiting(state.tunnels, unproven) & (state.shares > 0)]
         safe = np.setdiff1d(np.arange(state.tunnels.flow_count), doubtful)
-        allowed = installed_rules(state.setup, in_use, safe) if len(doubtful) else rules
-        return {
-            name: [entry_of(rule) for key, rule in held.items() if key in allowed[name] or not steers(rule)]
-            for name, held in rules.items()
-        }
+        return state.setup.device.needed(state.setup, in_use, safe)
 
     def _keep(self, decision: Decision, past: Past) -> None:
         if self._observe:
             self._observed = replace(past, plan=decision.plan, memory=decision.memory)
         else:
             self._state.commit(decision, applied=False)
-
-
-def _entries_of(plan: Plan) -> list[Entries]:
-    """What is no longer needed is left out: it is found by looking at what the switches hold."""
-    return [
-        {
-            name: [entry_of(each.rule) for each in changes if not each.delete]
-            for name, changes in phase.items()
-        }
-        for phase in (phase.changes for phase in phases(plan, whole=False)[:-1])
-    ]
 
 
 def _relied_on(plan: Plan) -> frozenset[str]:

@@ -8,7 +8,7 @@ from ipaddress import IPv4Network
 from typing import Self
 
 from steadywan._base.errors import InputError
-from steadywan._devices.inventory import Inventory, Prefix, Switch
+from steadywan._devices.openflow.inventory import Inventory, Prefix, Switch
 from steadywan._lab.namespace import Namespace
 from steadywan._lab.ovs import PROGRAMS, OpenVSwitch, find_program
 from steadywan._model.network import Network

@@ -17,6 +17,7 @@ import numpy as np
 from steadywan._base.settings import Settings
 from steadywan._controller.options import ControlOptions, LabOptions
 from steadywan._controller.service import controlling
+from steadywan._devices.openflow.device import OpenFlow
 from steadywan._lab.fabric import Fabric, require_machine
 from steadywan._lab.packets import FRAME_BYTES, Packets, Pair
 from steadywan._lab.report import LabResult, Split, link_display
@@ -46,7 +47,7 @@ def run_lab(network_source: Any, traffic_source: Any, options: LabOptions, **set
             state,
             network,
             history=replace(traffic, demand=traffic.demand[:1] / scale),
-            inventory=fabric.inventory(),
+            inventory=OpenFlow(fabric.inventory()),
             algorithm=options.algorithm,
             scale=scale,
             **{name: settings[name] for name in ("tunnels", "k", "seed") if name in settings},

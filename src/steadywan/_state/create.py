@@ -11,8 +11,8 @@ import numpy as np
 
 from steadywan._base.errors import InputError
 from steadywan._base.settings import Settings
-from steadywan._devices.inventory import Inventory, template
-from steadywan._devices.inventory_file import format_inventory, read_inventory
+from steadywan._devices.catalogue import DEFAULT_KIND, KINDS, read_device
+from steadywan._devices.device import Device
 from steadywan._files.networks.read import load_network
 from steadywan._files.text.csv_writing import atomic_write
 from steadywan._inputs.tunnels import make_tunnels
@@ -38,7 +38,8 @@ def create_state(
     network: Any,
     *,
     history: Any = None,
-    inventory: Path | Inventory | None = None,
+    inventory: Path | Device | None = None,
+    device: str = DEFAULT_KIND,
     algorithm: str = "steady",
     max_stages: int | None = None,
     out: Path | None = None,
@@ -54,7 +55,7 @@ def create_state(
     algorithm = algorithm.strip().lower()
     make_scheme(algorithm, used)
     network = read_network(network, used)
-    given = None if inventory is None else checked_inventory(inventory, network)
+    given = None if inventory is None else checked_device(inventory, device, network)
     past = _history(history, network, used)
     if used.load is not None:
         used = replace(used, scale=_scale_for_load(network, past, used), load=None)
@@ -71,7 +72,7 @@ def create_state(
     tunnels, notes = make_tunnels(network, source, target, used)
     for note in notes:
         log.warning(note)
-    if given and (shortage := given.label_shortage(len(tunnels))):
+    if given and (shortage := given.shortage(tunnels)):
         raise InputError(shortage)
     setup = Setup(
         scheme=algorithm,
@@ -79,7 +80,7 @@ def create_state(
         max_stages=max_stages or _MAX_STAGES,
         slot_seconds=past.traffic.slot_seconds if past else None,
         tunnels=tunnels,
-        inventory=given or template(network),
+        device=given or KINDS[device].template(network),
         templated=given is None,
         hosts=hosts_text(used),
     )
@@ -94,10 +95,10 @@ def create_state(
     return decision.plan
 
 
-def write_template(path: Path, network: Any, **settings: Any) -> None:
+def write_template(path: Path, network: Any, device: str = DEFAULT_KIND, **settings: Any) -> None:
     if path.is_file():
         raise InputError(f"{path} exists already. Choose another name for the template, or delete it.")
-    text = format_inventory(template(read_network(network, Settings.of(settings))))
+    text = KINDS[device].template(read_network(network, Settings.of(settings))).text()
     with atomic_write(path) as file:
         file.write(text)
 
@@ -109,10 +110,10 @@ def read_network(source: Any, settings: Settings) -> Network:
     return network
 
 
-def checked_inventory(source: Path | Inventory, network: Network) -> Inventory:
-    inventory = source if isinstance(source, Inventory) else read_inventory(source)
-    inventory.check_covers(network, "The inventory" if inventory is source else str(source))
-    return inventory
+def checked_device(source: Path | Device, kind: str, network: Network) -> Device:
+    device = read_device(source, kind) if isinstance(source, Path) else source
+    device.check_covers(network, "The inventory" if device is source else str(source))
+    return device
 
 
 def _usable(settings: Settings) -> Settings:

@@ -18,10 +18,10 @@ from steadywan._model.memory import restore, snapshot
 from steadywan._schemes.catalogue import make_scheme
 from steadywan._schemes.engine import Engine
 from steadywan._state.packing import pack, unpack
-from steadywan._state.plan import Installed, Plan
+from steadywan._state.plan import Plan
 from steadywan._state.setup import Setup
 from steadywan._tunnels.rescue import overlay_for
-from steadywan._update.buckets.table import bucket_counts, empty_table
+from steadywan._update.buckets.table import Installed, bucket_counts, empty_table
 from steadywan._update.stages.plan import plan_stages
 
 _MEMORY_VERSION = 1

@@ -8,7 +8,7 @@ import numpy as np
 
 from steadywan._base.errors import InputError
 from steadywan._base.settings import Settings
-from steadywan._devices.inventory import Inventory
+from steadywan._devices.device import Device
 from steadywan._files.node_lookup import name_order
 from steadywan._files.tunnels_file import read_tunnels
 from steadywan._inputs.tunnels import make_tunnels
@@ -36,9 +36,9 @@ def pairs_of(network: Network, source: Ints, target: Ints) -> Bools:
     return marked
 
 
-def addressed_pairs(network: Network, inventory: Inventory) -> Bools:
-    """The pairs of switches that both have prefixes, and so can send each other packets."""
-    has = np.array([bool(inventory.switches[name].prefixes) for name in network.nodes])
+def addressed_pairs(network: Network, device: Device) -> Bools:
+    """The pairs of nodes that can send each other packets."""
+    has = device.addressed(network)
     return has[:, None] & has
 
 

@@ -9,14 +9,12 @@ from typing import Any
 import numpy as np
 
 from steadywan._base.errors import InputError
-from steadywan._devices.inventory import template
 from steadywan._inputs.tunnels import make_tunnels
 from steadywan._model.arrays import Bools
 from steadywan._state import growth
-from steadywan._state.create import checked_inventory, read_network
+from steadywan._state.create import checked_device, read_network
 from steadywan._state.deciding import Decision, decide
 from steadywan._state.measurement import Measurement, hosts_text, with_events
-from steadywan._state.phases import rollback
 from steadywan._state.plan import Plan
 from steadywan._state.plan_files import plan_files, publishing, rule_files
 from steadywan._state.state import State, open_state
@@ -83,11 +81,12 @@ def extend(
             setup = replace(setup, hosts=hosts_text(setup.settings))
         grown = old if network is None else growth.joined(old, read_network(network, setup.settings))
         if templated := setup.templated and inventory is None:
-            switches, is_new = template(grown, setup.inventory), np.arange(len(grown.nodes)) >= len(old.nodes)
+            device = setup.device.template(grown, setup.device)
+            is_new = np.arange(len(grown.nodes)) >= len(old.nodes)
             wanted = is_new[:, None] | is_new
         else:
-            switches = checked_inventory(inventory or setup.inventory, grown)
-            wanted = growth.addressed_pairs(grown, switches)
+            device = checked_device(inventory or setup.device, setup.device.kind, grown)
+            wanted = growth.addressed_pairs(grown, device)
 
         settings = (
             setup.settings if tunnels is None else replace(setup.settings, tunnels=str(tunnels.absolute()))
@@ -100,10 +99,8 @@ def extend(
             paths = growth.with_paths(growth.widened(paths, *flows), make_tunnels(grown, *flows, settings)[0])
         elif network is not None:
             log.warning("The tunnels came from a file. To use new links for old flows, add --tunnels FILE.")
-        setup = growth.with_flows(
-            replace(setup, tunnels=paths, inventory=switches, templated=templated), wanted
-        )
-        if not templated and (shortage := switches.label_shortage(len(setup.tunnels))):
+        setup = growth.with_flows(replace(setup, tunnels=paths, device=device, templated=templated), wanted)
+        if not templated and (shortage := device.shortage(setup.tunnels)):
             raise InputError(shortage)
 
         # What an event has done to a link stays in force.
@@ -119,7 +116,7 @@ def undo(path: Path, out: Path | None = None) -> Plan:
     """Take the latest plan back, and return it. `out` gets the rules that take it off the switches."""
     with (
         open_state(path) as state,
-        publishing(out, lambda: rule_files(state.setup, lambda: rollback(state.plan))),
+        publishing(out, lambda: rule_files(state.setup, lambda: state.setup.device.backwards(state.plan))),
     ):
         return state.undo()
 

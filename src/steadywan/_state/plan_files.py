@@ -13,11 +13,10 @@ from typing import Any
 import numpy as np
 
 from steadywan._base.errors import InputError
-from steadywan._devices.openflow.ofctl import bundle_text, file_names
+from steadywan._devices.device import PhaseTexts
 from steadywan._model.arrays import Floats, Ints
 from steadywan._model.names import join_names
 from steadywan._model.tunnels import Tunnels
-from steadywan._state.phases import Phase, phases
 from steadywan._state.plan import Plan
 from steadywan._state.setup import Setup
 
@@ -52,7 +51,7 @@ def plan_json(plan: Plan) -> str:
             "before": by_id(plan.shares_before, np.arange(len(tunnels))),
             "demand": {f"{names[source]}>{names[target]}": rate for source, target, rate in ends},
             "tunnels": _paths_by_id(tunnels, ids),
-            "switch_files": file_names(tunnels.network.nodes),
+            "switch_files": plan.setup.device.file_names(tunnels.network.nodes),
         }
     )
 
@@ -86,21 +85,21 @@ def _paths_by_id(tunnels: Tunnels, ids: list[str]) -> _Encoded:
 
 
 def plan_files(plan: Plan, *, again: bool = False) -> Iterator[tuple[str, str]]:
-    yield from rule_files(plan.setup, lambda: phases(plan, whole=False, again=again))
+    yield from rule_files(plan.setup, lambda: plan.setup.device.forwards(plan, again=again))
     yield "plan.json", plan_json(plan) + "\n"
 
 
-def rule_files(setup: Setup, make_phases: Callable[[], list[Phase]]) -> Iterator[tuple[str, str]]:
-    if setup.templated and (shortage := setup.inventory.label_shortage(len(setup.tunnels))):
+def rule_files(setup: Setup, make_phases: Callable[[], list[PhaseTexts]]) -> Iterator[tuple[str, str]]:
+    if setup.templated and (shortage := setup.device.shortage(setup.tunnels)):
         log.warning(f"No rules were written. {shortage}")
         return
     if setup.templated:
         log.warning("The state has no inventory, so ports and prefixes in the rules are made up.")
-    names = file_names(setup.network.nodes)
+    names = setup.device.file_names(setup.network.nodes)
     for index, phase in enumerate(make_phases()):
         folder = "99-remove" if phase.kind == "remove" else f"{index:02}-{phase.kind}"
-        for switch, changes in phase.changes.items():
-            yield f"{folder}/{names[switch]}", bundle_text(changes)
+        for node, text in phase.texts.items():
+            yield f"{folder}/{names[node]}", text
 
 
 @contextmanager

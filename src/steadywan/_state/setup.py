@@ -3,8 +3,8 @@
 from dataclasses import dataclass, fields
 
 from steadywan._base.settings import Settings
-from steadywan._devices.inventory import Inventory
-from steadywan._devices.inventory_file import format_inventory, parse_inventory
+from steadywan._devices.catalogue import DEFAULT_KIND, KINDS
+from steadywan._devices.device import Deployment
 from steadywan._model.network import Network
 from steadywan._model.tunnels import Tunnels
 from steadywan._state.packing import pack, unpack
@@ -14,21 +14,15 @@ _TUNNEL_ARRAYS = ("source", "target", "flow_start", "link_start", "links", "key"
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Setup:
+class Setup(Deployment):
     """Nodes, links, flows and tunnels are only ever added, so their numbers hold for the life of a state."""
 
     scheme: str
     settings: Settings
     max_stages: int
     slot_seconds: float | None
-    tunnels: Tunnels
-    inventory: Inventory
     templated: bool  # the user gave no inventory, so its values are made up
     hosts: str | None = None  # the text of the file that `settings.hosts` names, which may be gone by now
-
-    @property
-    def network(self) -> Network:
-        return self.tunnels.network
 
     @property
     def buckets(self) -> int:
@@ -43,7 +37,8 @@ class Setup:
             "slot_seconds": self.slot_seconds,
             "network": {"name": network.name, "nodes": network.nodes, "aliases": network.aliases},
             "tunnel_names": self.tunnels.names,
-            "inventory": format_inventory(self.inventory),
+            "inventory": self.device.text(),
+            "device": self.device.kind,
             "templated": self.templated,
             "hosts": self.hosts,
         }
@@ -67,7 +62,9 @@ class Setup:
                 names=tuple(facts["tunnel_names"]),
                 **{name: arrays[f"tunnels.{name}"] for name in _TUNNEL_ARRAYS},
             ),
-            inventory=parse_inventory(facts["inventory"], "The stored inventory"),
+            device=KINDS[facts.get("device", DEFAULT_KIND)].parsed(
+                facts["inventory"], "The stored inventory"
+            ),
             templated=facts["templated"],
             hosts=facts.get("hosts"),
         )

@@ -3,8 +3,8 @@
     with open_state(path) as state:
         decision = state.decide(measured)              # changes nothing
         state.commit(decision, applied=False)
-        for index, phase in enumerate(phases(decision.plan)):
-            ...                                        # bring each switch to phase.rules[name], and wait
+        for index, phase in enumerate(state.setup.device.forwards(decision.plan)):
+            ...                                        # give each node its part, and wait
             state.record(index)                        # or record(index, those_that_did), and stop
 
 Flow f runs from node `tunnels.source[f]` to `tunnels.target[f]`. Use one thread at a time.
@@ -17,18 +17,15 @@ from pathlib import Path
 import numpy as np
 
 from steadywan._base.errors import InputError
-from steadywan._devices.inventory import Inventory
-from steadywan._devices.openflow.rules import NetworkRules
 from steadywan._model.arrays import Floats
 from steadywan._model.network import Network
 from steadywan._model.tunnels import Tunnels
 from steadywan._state.deciding import Decision, Past, decide
 from steadywan._state.lock import locked
-from steadywan._state.phases import installed_rules
-from steadywan._state.plan import Installed, Plan
+from steadywan._state.plan import Plan
 from steadywan._state.setup import Setup
 from steadywan._state.store import Store
-from steadywan._update.buckets.table import bucket_counts
+from steadywan._update.buckets.table import Installed, bucket_counts
 
 
 @contextmanager
@@ -63,10 +60,6 @@ class State:
         return self.setup.network
 
     @property
-    def inventory(self) -> Inventory:
-        return self.setup.inventory
-
-    @property
     def capacity(self) -> Floats:
         """Each link's capacity as last told; 0 is down."""
         return self.plan.capacity
@@ -75,10 +68,6 @@ class State:
     def shares(self) -> Floats:
         """The split that is really installed."""
         return bucket_counts(self.tunnels, self.installed.table) / self.setup.buckets
-
-    def rules(self) -> NetworkRules:
-        """All that each switch should hold now, with the tunnels that a stopped rollout left."""
-        return installed_rules(self.setup, self.installed)
 
     def past(self) -> Past:
         return Past(self.plan, self.installed, self._memory, self._matrices)
@@ -95,9 +84,9 @@ class State:
         self._memory: bytes | None = decision.memory
 
     def record(self, phase: int, switches: Collection[str] | None = None) -> None:
-        """Store that all switches, or only these, have done `phases(self.plan)[phase]`.
+        """Store that all switches, or only these, have done a phase: 0 installs, then come the stages.
 
-        What a switch did but was not recorded is safe to undo by bringing it back to `rules()`.
+        What a switch did but was not recorded is safe to undo by bringing it back to `installed`.
         """
         plan, tunnels = self.plan, self.tunnels
         finished = switches is None and phase > len(plan.stages)

@@ -11,8 +11,9 @@ from steadywan._base.errors import InputError
 from steadywan._model.arrays import Floats
 from steadywan._state.deciding import Decision
 from steadywan._state.packing import pack, unpack
-from steadywan._state.plan import Installed, Plan
+from steadywan._state.plan import Plan
 from steadywan._state.setup import Setup
+from steadywan._update.buckets.table import Installed
 
 FORMAT = 1
 APPLICATION_ID = 0x5357414E  # "SWAN"

@@ -9,11 +9,8 @@ import numpy as np
 from steadywan._base.errors import InputError
 from steadywan._base.numbers import counted, percent, rate
 from steadywan._base.text_table import Column, table
-from steadywan._devices.openflow.ofctl import bundle_text, file_names
-from steadywan._devices.openflow.rules import difference
 from steadywan._model.names import join_names
 from steadywan._state.explain import Explanation, explain, overload_warning
-from steadywan._state.phases import from_empty
 from steadywan._state.plan import Plan
 from steadywan._state.plan_files import FORMAT, json_text, plan_files, plan_json, publishing, rule_files
 from steadywan._state.state import State, open_state
@@ -99,14 +96,15 @@ def _row(plan: Plan) -> dict[str, Any]:
 
 
 def _rules(state: State, out: Path | None, as_json: bool) -> str:
-    rules = state.rules()
-    with publishing(out, lambda: rule_files(state.setup, lambda: from_empty(rules))):
+    setup, device = state.setup, state.setup.device
+    texts = device.listing(setup, state.installed)
+    with publishing(out, lambda: rule_files(setup, lambda: device.from_empty(setup, state.installed))):
         if out is not None and not as_json:
-            return f"Wrote {counted(sum(map(len, rules.values())), 'rule')} to {out}."
-    texts = {name: bundle_text(difference({}, held)) for name, held in rules.items()}
+            count = sum(len(text.splitlines()) for text in texts.values())
+            return f"Wrote {counted(count, device.noun)} to {out}."
     if as_json:
         return json_text(
             {"format": FORMAT, "rules": {name: text.splitlines() for name, text in texts.items()}}
         )
-    files = file_names(texts)
+    files = device.file_names(texts)
     return "\n".join(f"# {files[name]}\n{text}" for name, text in texts.items())

@@ -6,7 +6,7 @@ from pathlib import Path
 from urllib.parse import urlsplit
 
 from steadywan._base.errors import InputError
-from steadywan._devices.inventory import Inventory
+from steadywan._devices.openflow.inventory import Inventory
 
 _OPENFLOW_PORT = 6653
 

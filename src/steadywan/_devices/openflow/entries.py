@@ -85,6 +85,7 @@ class GroupEntry(NamedTuple):
 
 
 Entry = FlowEntry | GroupEntry
+Entries = dict[str, list[Entry]]  # by switch
 
 
 class Count(NamedTuple):

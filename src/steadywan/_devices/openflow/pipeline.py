@@ -9,7 +9,7 @@ label, so IPv4 and IPv6 each have their own label for a tunnel and their own gro
 from collections.abc import Iterable, Iterator
 
 from steadywan._base.errors import InputError
-from steadywan._devices.inventory import Inventory, Prefix
+from steadywan._devices.openflow.inventory import Inventory, Prefix
 from steadywan._devices.openflow.rules import (
     GROUP_IDS,
     IPV4,

@@ -7,11 +7,11 @@ import ssl
 from collections.abc import Callable, Iterable, Mapping
 from time import monotonic
 
-from steadywan._devices.inventory import Switch
 from steadywan._devices.openflow import entries
 from steadywan._devices.openflow.connection import Connection, RefusedError, SwitchError, reason_of
 from steadywan._devices.openflow.dial import dial
 from steadywan._devices.openflow.entries import Count, Entry, FlowEntry, GroupEntry, Key
+from steadywan._devices.openflow.inventory import Switch
 from steadywan._devices.openflow.meter import Reading, rates
 from steadywan._devices.openflow.rules import COOKIE, COOKIE_MASK
 

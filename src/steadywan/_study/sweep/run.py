@@ -10,10 +10,10 @@ from typing import Any
 from steadywan._base.errors import InputError
 from steadywan._base.numbers import counted
 from steadywan._base.progress import track
-from steadywan._base.text_table import table
+from steadywan._base.text_table import Column, table
 from steadywan._files.text.csv_writing import write_csv
 from steadywan._report.folder import check_folder
-from steadywan._report.tables import ABSENT, Column, scheme_columns
+from steadywan._report.tables import ABSENT, scheme_columns
 from steadywan._study.sweep.cluster import run_on_cluster
 from steadywan._study.sweep.grid_file import Cell, read_sweep
 from steadywan._study.sweep.job import Inputs, Job, Packer, Result, failure

@@ -3,12 +3,27 @@
 A place never changes, because new tunnels go after a flow's others.
 """
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from steadywan._model.arrays import Ints
 from steadywan._model.tunnels import Tunnels
 
 _FLOWS_AT_ONCE = 8192
+
+
+@dataclass(frozen=True, eq=False)
+class Installed:
+    """What the switches hold."""
+
+    table: Ints  # the bucket table
+    spare: Ints  # keys of tunnels that no bucket may use, but that some switch may still hold
+
+    def grown(self, flow_count: int) -> Ints:
+        """The table, with empty rows for flows added since."""
+        missing = flow_count - len(self.table)
+        return np.vstack((self.table, empty_table(missing, self.table.shape[1]))) if missing else self.table
 
 
 def empty_table(flow_count: int, buckets: int) -> Ints:

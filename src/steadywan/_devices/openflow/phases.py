@@ -1,15 +1,19 @@
 """A plan as rules: install the new tunnels, switch the ingresses stage by stage, remove what is unused."""
 
 from dataclasses import dataclass
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
+from steadywan._devices.device import Deployment, Rollout
+from steadywan._devices.openflow.inventory import Inventory
 from steadywan._devices.openflow.pipeline import ingress_rules, network_rules
 from steadywan._devices.openflow.rules import Change, NetworkRules, difference, steers, with_tunnels_of
 from steadywan._model.arrays import Ints
-from steadywan._state.plan import Installed, Plan
-from steadywan._state.setup import Setup
-from steadywan._update.buckets.table import bucket_counts
+from steadywan._update.buckets.table import Installed, bucket_counts
+
+if TYPE_CHECKING:
+    from steadywan._devices.openflow.device import OpenFlow
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,7 +25,7 @@ class Phase:
     changes: dict[str, list[Change]]  # from the phase before, for the switches that have any
 
 
-def phases(plan: Plan, *, whole: bool = True, again: bool = False) -> list[Phase]:
+def phases(plan: Rollout, *, whole: bool = True, again: bool = False) -> list[Phase]:
     """Always install, each of `plan.stages`, and remove; the first and the last may have no changes.
 
     With `whole=False` the changes are the same and come sooner, but `rules` leaves out unchanged flows.
@@ -34,7 +38,7 @@ def phases(plan: Plan, *, whole: bool = True, again: bool = False) -> list[Phase
     return _between(old, _switched(plan), new, doubtful=again and len(plan.stages) > 1)
 
 
-def rollback(plan: Plan) -> list[Phase]:
+def rollback(plan: Rollout) -> list[Phase]:
     """From wherever a plan's rollout came to, back through its stages to what was there before."""
     old, new = _ends(plan, plan.before.spare[:0], whole=False)
     held, stages = old, []
@@ -53,18 +57,22 @@ def from_empty(rules: NetworkRules) -> list[Phase]:
     return _between({name: {} for name in rules}, [], rules, doubtful=False)
 
 
-def installed_rules(setup: Setup, installed: Installed, flows: Ints | None = None) -> NetworkRules:
+def inventory_of(setup: Deployment) -> Inventory:
+    return cast("OpenFlow", setup.device).inventory
+
+
+def installed_rules(setup: Deployment, installed: Installed, flows: Ints | None = None) -> NetworkRules:
     tunnels = setup.tunnels
     flows = np.arange(tunnels.flow_count) if flows is None else flows
     present = (bucket_counts(tunnels, installed.table) > 0) | np.isin(tunnels.key, installed.spare)
     present &= np.isin(tunnels.flow, flows)
-    return network_rules(setup.inventory, tunnels, installed.table, np.flatnonzero(present), flows)
+    return network_rules(inventory_of(setup), tunnels, installed.table, np.flatnonzero(present), flows)
 
 
-def _ends(plan: Plan, spare: Ints, whole: bool) -> tuple[NetworkRules, NetworkRules]:
+def _ends(plan: Rollout, spare: Ints, whole: bool) -> tuple[NetworkRules, NetworkRules]:
     setup, earlier, tunnels, table = plan.setup, plan.earlier, plan.tunnels, plan.before.table
     flows = np.arange(tunnels.flow_count)
-    if earlier and earlier.inventory == setup.inventory and not whole:
+    if earlier and earlier.device == setup.device and not whole:
         touched = (plan.shares != plan.shares_before) | np.isin(tunnels.key, plan.before.spare)
         flows = np.union1d(tunnels.flow[touched], flows[len(table) :])
     old = installed_rules(earlier, Installed(table, spare), flows[flows < len(table)]) if earlier else {}
@@ -72,8 +80,10 @@ def _ends(plan: Plan, spare: Ints, whole: bool) -> tuple[NetworkRules, NetworkRu
     return {name: old.get(name, {}) for name in new}, new
 
 
-def _switched(plan: Plan) -> list[NetworkRules]:
-    return [ingress_rules(plan.setup.inventory, plan.tunnels, each.flows, each.rows) for each in plan.stages]
+def _switched(plan: Rollout) -> list[NetworkRules]:
+    return [
+        ingress_rules(inventory_of(plan.setup), plan.tunnels, each.flows, each.rows) for each in plan.stages
+    ]
 
 
 def _between(old: NetworkRules, stages: list[NetworkRules], new: NetworkRules, doubtful: bool) -> list[Phase]:

@@ -5,11 +5,10 @@ import re
 import tomllib
 from collections.abc import Hashable, Iterable
 from ipaddress import ip_network
-from pathlib import Path
 from typing import Any
 
 from steadywan._base.errors import InputError, suggestion
-from steadywan._devices.inventory import LAST_LABEL, Inventory, Prefix, Switch
+from steadywan._devices.openflow.inventory import LAST_LABEL, Inventory, Prefix, Switch
 
 FORMAT = 1
 
@@ -29,13 +28,6 @@ _HEADING = """\
 #   ports        the OpenFlow port towards each neighbour
 #   prefixes     the addresses behind the switch, their port, and optionally the next hop's mac
 """
-
-
-def read_inventory(path: Path) -> Inventory:
-    try:
-        return parse_inventory(path.read_text("utf-8-sig"), str(path))
-    except UnicodeDecodeError:
-        raise InputError(f"{path} is not UTF-8 text. Save the inventory as UTF-8.") from None
 
 
 def parse_inventory(text: str, origin: str) -> Inventory:

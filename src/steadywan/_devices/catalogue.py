@@ -1,0 +1,18 @@
+"""Kinds of device by name."""
+
+from pathlib import Path
+
+from steadywan._base.errors import InputError
+from steadywan._devices.device import Device
+from steadywan._devices.openflow.device import OpenFlow
+
+DEFAULT_KIND = "openflow"
+KINDS: dict[str, type[Device]] = {"openflow": OpenFlow}
+
+
+def read_device(path: Path, kind: str) -> Device:
+    """The device that an inventory file describes."""
+    try:
+        return KINDS[kind].parsed(path.read_text("utf-8-sig"), str(path))
+    except UnicodeDecodeError:
+        raise InputError(f"{path} is not UTF-8 text. Save the inventory as UTF-8.") from None

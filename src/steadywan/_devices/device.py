@@ -1,0 +1,120 @@
+"""What the state knows of the equipment that carries out its plans. Each kind fills in `Device`."""
+
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, ClassVar, Protocol, Self
+
+from steadywan._model.arrays import Bools, Floats, Ints
+from steadywan._model.network import Network
+from steadywan._model.tunnels import Tunnels
+from steadywan._update.buckets.table import Installed, bucket_counts
+from steadywan._update.stages.plan import Stage
+
+# What each node is to be given, by its name. Only the device that made it looks inside.
+Payloads = Mapping[str, Any]
+
+
+@dataclass(frozen=True)
+class PhaseTexts:
+    kind: str  # install, stage or remove
+    texts: dict[str, str]  # by node, for those that have anything to do
+
+
+class Device(Protocol):
+    """One kind of equipment, with the inventory of one network."""
+
+    kind: ClassVar[str]
+    noun: ClassVar[str]  # what it is given, such as "rule"
+
+    @classmethod
+    def parsed(cls, text: str, origin: str) -> Self: ...
+
+    @classmethod
+    def template(cls, network: Network, earlier: Self | None = None) -> Self:
+        """An inventory of made-up values. Those of an `earlier` template are kept."""
+
+    def text(self) -> str:
+        """The inventory as a user writes it."""
+
+    def check_covers(self, network: Network, origin: str) -> None: ...
+
+    def addressed(self, network: Network) -> Bools:
+        """The nodes that traffic can enter and leave by."""
+
+    def shortage(self, tunnels: Tunnels) -> str | None:
+        """Why it cannot hold these tunnels, if it cannot."""
+
+    def file_names(self, nodes: Collection[str]) -> dict[str, str]: ...
+
+    def forwards(self, rollout: "Rollout", *, again: bool = False) -> list[PhaseTexts]:
+        """With `again`, the texts are safe on nodes that already have some or all of the rollout."""
+
+    def backwards(self, rollout: "Rollout") -> list[PhaseTexts]: ...
+
+    def from_empty(self, setup: "Deployment", installed: Installed) -> list[PhaseTexts]: ...
+
+    def listing(self, setup: "Deployment", installed: Installed) -> dict[str, str]:
+        """All that each node should hold, a line a rule."""
+
+    def payloads(self, rollout: "Rollout") -> Sequence[Payloads]:
+        """For the controller: the new tunnels, and then each stage. What is left over is found by looking."""
+
+    def needed(self, setup: "Deployment", installed: Installed, steered: Ints) -> Payloads:
+        """For the controller: all that the splits need, but steering only the flows `steered`."""
+
+    def counters(self, tunnels: Tunnels) -> Payloads:
+        """For the controller: where each flow's demand is counted."""
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Deployment:
+    device: Device
+    tunnels: Tunnels
+
+    @property
+    def network(self) -> Network:
+        return self.tunnels.network
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Rollout:
+    """The way from what is installed to another bucket table."""
+
+    setup: Deployment
+    earlier: Deployment | None  # that of the rollout before; None at first
+    capacity: Floats
+    before: Installed
+    stages: list[Stage]
+
+    @property
+    def tunnels(self) -> Tunnels:
+        return self.setup.tunnels
+
+    @property
+    def buckets(self) -> int:
+        return self.before.table.shape[1]
+
+    @cached_property
+    def table(self) -> Ints:
+        """The bucket table once every stage is done."""
+        table = self.before.grown(self.tunnels.flow_count).copy()
+        for stage in self.stages:
+            table[stage.flows] = stage.rows
+        return table
+
+    @cached_property
+    def shares_before(self) -> Floats:
+        return bucket_counts(self.tunnels, self.before.grown(self.tunnels.flow_count)) / self.buckets
+
+    @cached_property
+    def shares(self) -> Floats:
+        return bucket_counts(self.tunnels, self.table) / self.buckets
+
+    def splits(self) -> Iterator[Floats]:
+        """The shares before the first stage, and after each."""
+        table = self.before.grown(self.tunnels.flow_count).copy()
+        yield self.shares_before
+        for stage in self.stages:
+            table[stage.flows] = stage.rows
+            yield bucket_counts(self.tunnels, table) / self.buckets

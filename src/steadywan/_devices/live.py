@@ -1,0 +1,74 @@
+"""What the controller knows of a running network: a fleet that takes phases, its demand, and its links."""
+
+import asyncio
+from collections.abc import Awaitable, Callable, Collection, Hashable
+from dataclasses import dataclass
+from typing import Protocol
+
+from steadywan._devices.device import Payloads
+from steadywan._model.arrays import Floats
+
+LinkReport = Callable[[int, Hashable, bool], None]  # the link, who says so, and whether it is up
+
+
+@dataclass(frozen=True, kw_only=True)
+class Hooks:
+    """What a fleet may ask of the controller."""
+
+    needed: Callable[[Collection[str]], Awaitable[Payloads]]  # all that steers nothing through these nodes
+    changed: Callable[[], None]  # a node has come or gone, or needs repair
+    failed: Callable[[], None]  # a change was refused or went unanswered
+
+
+class Fleet(Protocol):
+    hurry: asyncio.Event  # the controller sets it while a failed link waits for its reroute
+    untidy: bool  # a node may hold something of ours that nothing needs
+    changed_at: float  # on `monotonic`: when traffic may last have been steered off that
+
+    async def keep_connected(self) -> None:
+        """Until cancelled."""
+
+    async def tried(self) -> None:
+        """Wait until each connection has been tried once."""
+
+    def connected(self) -> dict[str, bool]: ...
+
+    def away(self) -> frozenset[str]:
+        """The nodes that cannot be changed now."""
+
+    def generations(self) -> dict[str, int]:
+        """For each node, a count that rises whenever it may have lost what it was given."""
+
+    def needs_repair(self) -> bool: ...
+
+    async def reconcile(self) -> None:
+        """Give the connected nodes what they lack of the state."""
+
+    async def apply(self, phase: Payloads) -> set[str]:
+        """Send each node its part of a phase, and name those that have not done it."""
+
+    async def tidy(self) -> None:
+        """Remove what nothing needs."""
+
+    def try_again(self) -> None:
+        """Let the nodes that refused a change be asked again."""
+
+
+class DemandSource(Protocol):
+    async def measure(self) -> Floats:
+        """Each flow's Mbit/s since this was last called, or NaN."""
+
+
+class LinkSource(Protocol):
+    def witnesses(self, link: int) -> Collection[Hashable]:
+        """All who report on a link. It is up only while each of them says so."""
+
+    async def watch(self, report: LinkReport) -> None:
+        """Until cancelled."""
+
+
+@dataclass(frozen=True)
+class LiveNetwork:
+    fleet: Fleet
+    demand: DemandSource
+    links: LinkSource
