@@ -38,7 +38,7 @@ _CABLES = ((A, B), (B, D), (A, C), (C, E), (E, D), (D, F))
 _PATIENCE_SECONDS = 180  # covers a first compilation on a busy machine
 # However busy the machine, a controller that says it has started has then tried every switch.
 _PATIENT = "from steadywan._controller import loop\nloop._SECONDS_FOR_FIRST_CONTACT = 60"
-_UNREHEARSED = "controller.Planner.warm_up = controller.Planner.overview"
+_UNREHEARSED = "loop.Planner.warm_up = loop.Planner.overview"
 
 
 def ring():

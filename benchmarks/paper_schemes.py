@@ -21,7 +21,7 @@ from steadywan._schemes.scheme import Slot
 
 def peer_seconds(name, slot, settings):
     """The solver's time alone: stating the program is not counted against it. None if it fails."""
-    weight = capacity_weight(settings, slot.tunnels.network)
+    weight = capacity_weight(settings.capacity_weight, slot.tunnels.network)
     holding, increase = programs.prices(slot.overlay, slot.costs, slot.forecast(settings.window + 1), weight)
     # Prices near 1 suit the solvers' tolerances.
     holding, increase = holding / holding.mean(), increase / holding.mean()

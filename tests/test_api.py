@@ -1,6 +1,9 @@
 """What docs/api.md promises."""
 
+import inspect
 import re
+import textwrap
+from dataclasses import fields
 from pathlib import Path
 
 import networkx as nx
@@ -8,6 +11,9 @@ import numpy as np
 import pytest
 
 import steadywan
+from steadywan._base.keywords import Keywords, ReadKeywords
+from steadywan._base.read_settings import ReadSettings
+from steadywan._base.settings import Settings
 
 PAGE = (Path(__file__).parents[1] / "docs" / "api.md").read_text(encoding="utf-8")
 
@@ -68,5 +74,46 @@ def test_a_comparison_names_its_schemes(run):
     ids=lambda each: str(each)[:20],
 )
 def test_a_number_that_would_overflow_is_refused(run, setting, value):
-    with pytest.raises(steadywan.InputError, match=rf"--{setting.replace('_', '-')} .*(too large|at most)"):
+    with pytest.raises(steadywan.InputError, match=rf"`{setting}` .*(too large|at most)"):
         steadywan.compare(run["Network"], run["Traffic"], **{setting: value})
+
+
+def test_editors_and_help_know_every_setting():
+    for keywords, settings in ((ReadKeywords, ReadSettings), (Keywords, Settings)):
+        assert keywords.__optional_keys__ == {entry.name for entry in fields(settings)}
+    assert inspect.signature(steadywan.compare).parameters["overload_weight"].default == 20
+    assert "update_weight: λ, the price of change." in steadywan.compare.__doc__
+    assert "window" in inspect.signature(steadywan.Planner).parameters
+    assert re.fullmatch(r"\d+\.\d+\S*", steadywan.__version__)
+
+
+def test_the_example_in_the_docstring_runs(capsys):
+    exec(textwrap.dedent("\n".join(line for line in steadywan.__doc__.splitlines() if line.startswith(" "))))
+    assert "STTLng" in capsys.readouterr().out
+
+
+def test_errors_name_keywords_in_python_and_flags_in_the_command(run, cli, tmp_path):
+    with pytest.raises(steadywan.InputError, match="so start=9 leaves none"):
+        steadywan.compare(run["Network"], run["Traffic"], start=9)
+    with pytest.raises(steadywan.InputError, match="which metric='km' needs"):
+        steadywan.compare(run["Network"], run["Traffic"], metric="km")
+    assert "--update-weight must be" in cli("compare", "a", "b", "--update-weight=-1").err
+
+
+def test_a_setting_that_no_scheme_uses_gets_a_warning(run):
+    def notes(algorithms, **settings):
+        result = steadywan.compare(run["Network"], run["Traffic"], algorithms=algorithms, **settings)
+        return [note for note in result.summary()["notes"] if note.startswith("No chosen scheme")]
+
+    assert notes("shortest,ra", window=2, epsilon=2) == [
+        "No chosen scheme uses --window, so that has no effect here."
+    ]
+    assert notes("shortest,rhc", window=2, forecast="last") == []
+    assert "--forecast" in notes("opt", forecast="last")[0]
+
+
+def test_notebooks_get_a_table_in_which_names_stay_text(run):
+    page = steadywan.compare(run["Network"], run["Traffic"], algorithms={"<b>": "shortest"})._repr_html_()
+    assert "&lt;b&gt;</td>" in page
+    assert "<b>" not in page
+    assert "0&gt;1</td>" in steadywan.Planner(run["Network"], algorithm="shortest").decide()._repr_html_()

@@ -137,5 +137,5 @@ def test_only_failures_count_against_the_memory_limit(events, monkeypatch):
     changes = events(*(f"{slot},a,c,{slot}" for slot in range(1, 30)))
     result = compare(TRIANGLE, a_to_c(30), events=changes, **run).summary()["algorithms"]["shortest"]
     assert (result["peak_utilization"], result["overloaded_slots"]) == (10, 9)
-    with pytest.raises(InputError, match=r"failures up to slot 3 .* --fail-random"):
+    with pytest.raises(InputError, match=r"failures up to slot 3 .* `fail_random`"):
         compare(TRIANGLE, a_to_c(30), events=events("3,a,c,down"), **run)

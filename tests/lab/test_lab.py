@@ -110,8 +110,10 @@ def test_bad_input_of_control(cli, tmp_path):
     assert "Switch 'A' has no address" in run.err
 
 
-def test_without_the_extra_it_says_how_to_install_it():
+def test_without_the_extra_it_says_how_to_install_it(cli, tmp_path):
+    state = tmp_path / "wan.db"
+    assert cli("init", state, "sndlib/abilene", "--capacity=1G").code == 0
     start = "import sys; sys.modules['os_ken'] = None; from steadywan._cli.app import main; main()"
-    run = subprocess.run([sys.executable, "-c", start, "control", "x.db"], capture_output=True, text=True)
+    run = subprocess.run([sys.executable, "-c", start, "control", state], capture_output=True, text=True)
     assert run.returncode == 2
-    assert "pip install 'steadywan[control]'" in run.stderr
+    assert 'pip install ".[control]"' in run.stderr

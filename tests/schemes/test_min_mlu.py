@@ -32,7 +32,7 @@ def test_least_peak_then_least_routing(kind, seed, slot, metric):
     price = problem.costs.routing_price(tunnels, demand)
     least, routing = least_peak_and_routing(overlay, demand, price)
     for solver in ("highs", "fast"):
-        scheme = MinMlu(Settings(solver=solver))
+        scheme = MinMlu(solver)
         shares = decide(problem, slot, scheme)
         peak = utilization(tunnels.link_load(demand[tunnels.flow] * shares), overlay.capacity).max()
         assert peak * (1 - (scheme.gap or 0)) <= least * (1 + 1e-5)
@@ -44,9 +44,9 @@ def test_least_peak_then_least_routing(kind, seed, slot, metric):
 @settings(max_examples=5)
 @given(seed=st.integers(0, 9999))
 def test_neither_units_nor_earlier_slots_change_a_decision(solver, seed):
-    problem, used = awkward_problem("plain", seed), MinMlu(Settings(solver=solver))
+    problem, used = awkward_problem("plain", seed), MinMlu(solver)
     decide(problem, 0, used)
-    fresh = decide(problem, 1, MinMlu(Settings(solver=solver)))
+    fresh = decide(problem, 1, MinMlu(solver))
     assert np.array_equal(decide(problem, 1, used), fresh)
     assert decide(in_other_unit(problem, 1e3), 1, used) == pytest.approx(fresh, abs=1e-6)
 
@@ -55,7 +55,7 @@ def test_flows_without_demand_wait_on_their_shortest_tunnels():
     problem = awkward_problem("empty slots", 0)
     tunnels = problem.tunnels
     for slot in (0, 1):
-        hops = tunnels.flow_sum(tunnels.hops * decide(problem, slot, MinMlu(Settings())))
+        hops = tunnels.flow_sum(tunnels.hops * decide(problem, slot, MinMlu()))
         assert np.array_equal(hops[::4], tunnels.flow_min(tunnels.hops)[::4])
 
 
@@ -65,14 +65,14 @@ def test_a_towering_peak_does_not_drown_the_routing_cost(seed, slot):
     demand = problem.traffic.demand[slot]
     price = problem.costs.routing_price(problem.tunnels, demand)
     _, routing = least_peak_and_routing(problem.overlay(slot), demand, price)
-    assert price @ decide(problem, slot, MinMlu(Settings())) == pytest.approx(routing, rel=1e-5)
+    assert price @ decide(problem, slot, MinMlu()) == pytest.approx(routing, rel=1e-5)
 
 
 def test_highs_needs_no_second_try_on_a_real_topology(monkeypatch):
     monkeypatch.setattr(highs, "_SECOND_TRIES", ())
     network = steadywan.read_network("sndlib/nobel-eu", capacity=10_000)
     problem = prepare(network, generate_traffic(network, 40), Settings()).problem
-    splits = [decide(problem, slot, MinMlu(Settings())) for slot in problem.scored]
+    splits = [decide(problem, slot, MinMlu()) for slot in problem.scored]
     tunnels, demand = problem.tunnels, problem.traffic.demand[-1]
     price = problem.costs.routing_price(tunnels, demand)
     peak = (tunnels.link_load(demand[tunnels.flow] * splits[-1]) / network.capacity).max()

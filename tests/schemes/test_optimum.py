@@ -86,7 +86,8 @@ def test_flows_without_tunnels_go_unserved(name, solver, flows):
 def test_the_unit_of_rates_changes_no_decision(solver, slots):
     problem, chosen = random_problem(5, slots=slots), Settings(solver=solver)
     mega, kilo = (
-        list(optimum.offline_optimum(each, chosen).splits) for each in (problem, in_other_unit(problem, 1e3))
+        list(optimum.offline_optimum(each, chosen.solver, chosen.gap).splits)
+        for each in (problem, in_other_unit(problem, 1e3))
     )
     assert np.array(kilo) == pytest.approx(np.array(mega), abs=1e-9)
 
@@ -144,7 +145,7 @@ def test_a_long_trace_under_bandwidth_keeps_its_bound(monkeypatch, window, most_
 def test_a_trace_too_large_for_memory_is_refused(monkeypatch):
     monkeypatch.setattr(optimum, "_MOST_SHARES", 500)
     with pytest.raises(InputError, match="--slots 5"):
-        optimum.offline_optimum(random_problem(0), Settings())
+        optimum.offline_optimum(random_problem(0), "auto", None)
 
 
 def test_figure_1_costs_45(data):

@@ -105,7 +105,7 @@ def run_afhc(slot, scheme, slots, installed):
     """Each slot's decision, and its plan as rhc makes it from the same installed split."""
     for _ in range(slots):
         now = replace(slot, installed=installed)
-        plan, installed = make_scheme("rhc", scheme.settings).plan(now), scheme.decide(now)
+        plan, installed = make_scheme("rhc", Settings(window=scheme._window)).plan(now), scheme.decide(now)
         slot.outlook.observe(slot.demand)
         yield installed, plan
 

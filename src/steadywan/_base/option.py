@@ -3,6 +3,7 @@
 import math
 import os
 import sys
+from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
 from numbers import Integral, Real
 from typing import Any, Self
@@ -17,15 +18,22 @@ class Option:
     help: str
     metavar: str | None = None
     choices: tuple[str, ...] = ()
+    or_object: bool = False  # the library also takes what is not text
     at_least: float | None = None
     above: float | None = None
     at_most: float | None = None
 
+    @property
+    def described(self) -> str:
+        return f"{self.help} One of {', '.join(self.choices)}." if self.choices else self.help
+
     def checked(self, name: str, value: Any) -> Any:
         if isinstance(value, os.PathLike):
             value = os.fspath(value)
-        if self.choices and value not in self.choices:
+        if self.choices and not (isinstance(value, str) and value in self.choices):
             raise InputError(f"{flag(name)} cannot be {value!r}. {suggestion(str(value), self.choices)}")
+        if self.kind is str and not (self.or_object or isinstance(value, str)):
+            raise InputError(f"{flag(name)} must be text, not {value!r:.60}.")
         if self.kind not in (int, float):
             return value
         wanted, noun = (Integral, "a whole number") if self.kind is int else (Real, "a finite number")
@@ -65,12 +73,17 @@ class Options:
             object.__setattr__(self, entry.name, value)
 
     @classmethod
-    def of(cls, values: dict[str, Any]) -> Self:
+    def of(cls, values: Mapping[str, Any]) -> Self:
         known = [entry.name for entry in fields(cls)]
         for name in values:
             if name not in known:
                 raise InputError(f"There is no setting {name!r}. {suggestion(name, known)}")
         return cls(**values)
+
+    def changed(self) -> list[str]:
+        """The names of the settings that are not at their default."""
+        values = self.as_json()
+        return [entry.name for entry in fields(self) if values[entry.name] != entry.default]
 
     def as_json(self) -> dict[str, Any]:
         """Every setting; an object that a library user passed is given by its name."""

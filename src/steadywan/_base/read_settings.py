@@ -10,10 +10,15 @@ READING = "Reading files"
 @dataclass(frozen=True, kw_only=True)
 class ReadSettings(Options):
     capacity: str | float | None = option(
-        None, str, READING, "Give every link this capacity: Mbit/s, or such as 10G.", metavar="RATE"
+        None,
+        str,
+        READING,
+        "Give every link this capacity: Mbit/s, or such as 10G.",
+        metavar="RATE",
+        or_object=True,
     )
     default_capacity: str | float | None = option(
-        None, str, READING, "Give this capacity to the links that have none.", metavar="RATE"
+        None, str, READING, "Give this capacity to the links that have none.", metavar="RATE", or_object=True
     )
     capacity_unit: str | None = option(
         None, str, READING, "Unit of capacities in a file that states none, such as Gbps.", metavar="UNIT"

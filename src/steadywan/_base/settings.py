@@ -1,6 +1,6 @@
 """Every setting of a run."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import Any
 
 from steadywan._base.option import option
@@ -22,11 +22,18 @@ class Settings(ReadSettings):
     )
     start: int = option(0, int, TRACE, "First scored slot; earlier ones are history.", at_least=0)
     slots: int | None = option(None, int, TRACE, "Slots to score. All that are left by default.", at_least=1)
-    events: str | None = option(None, str, TRACE, "CSV of capacity changes and failures.", metavar="FILE")
+    events: Any = option(
+        None, str, TRACE, "CSV of capacity changes and failures.", metavar="FILE", or_object=True
+    )
     fail_random: int = option(0, int, TRACE, "Draw this many link failures.", at_least=0, at_most=100_000)
 
-    tunnels: str = option(
-        "ksp", str, TUNNELS, "ksp, ecmp, raecke, edksp, or a tunnels CSV.", metavar="KIND|FILE"
+    tunnels: Any = option(
+        "ksp",
+        str,
+        TUNNELS,
+        "ksp, ecmp, raecke, edksp, or a tunnels CSV.",
+        metavar="KIND|FILE",
+        or_object=True,
     )
     k: int = option(4, int, TUNNELS, "Tunnels a flow, at most.", at_least=1)
     seed: int = option(0, int, TUNNELS, "Seed of everything random.", at_least=0)
@@ -48,6 +55,7 @@ class Settings(ReadSettings):
         SCHEMES,
         "auto, last, smoothing, holt-winters, autoregression, oracle, or a traffic file.",
         metavar="KIND|FILE",
+        or_object=True,
     )
     forecast_error: float = option(
         0.0, float, SCHEMES, "oracle: bound on the relative error, per slot of lead.", at_least=0, at_most=1e6
@@ -87,3 +95,8 @@ class Settings(ReadSettings):
         at_least=1,
         at_most=256,
     )
+
+
+FOR_SOME_SCHEMES = frozenset(
+    each.name for each in fields(Settings) if each.metadata["option"].group == SCHEMES
+)

@@ -1,7 +1,8 @@
-"""Tables for the terminal."""
+"""Tables for the terminal and for notebooks."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from html import escape
 from io import StringIO
 
 from rich.box import Box
@@ -42,6 +43,19 @@ def table(columns: Sequence[Column], width: int | None = None) -> str:
         file=text, width=sum(widths) + _GAP * len(widths), height=1, color_system=None, force_jupyter=False
     ).print(grid)
     return "\n".join(line.rstrip() for line in text.getvalue().splitlines())
+
+
+def html_table(columns: Sequence[Column], caption: str) -> str:
+    def row(tag: str, cells: Sequence[str]) -> str:
+        sides = ("left" if column.is_text else "right" for column in columns)
+        pairs = zip(sides, cells, strict=True)
+        return "".join(f'<{tag} style="text-align: {side}">{escape(cell)}</{tag}>' for side, cell in pairs)
+
+    body = (f"<tr>{row('td', cells)}</tr>" for cells in zip(*(each.cells for each in columns), strict=True))
+    head = row("th", [column.title for column in columns])
+    return (
+        f"<p>{escape(caption)}</p><table><thead><tr>{head}</tr></thead><tbody>{''.join(body)}</tbody></table>"
+    )
 
 
 def span(columns: Sequence[Column]) -> int:

@@ -11,6 +11,7 @@ import typer
 from steadywan._base import progress
 from steadywan._base.compiling import on_first_compile, say_compiling
 from steadywan._base.errors import InputError
+from steadywan._base.public import errors_as_raised
 from steadywan._cli.help_pages import Command, Group
 from steadywan._cli.terminal import show_progress, spell_what_cannot_be_encoded
 
@@ -79,7 +80,7 @@ def main() -> None:
 
 def _run() -> None:
     try:
-        with on_first_compile(say_compiling):
+        with on_first_compile(say_compiling), errors_as_raised():
             app(prog_name="steadywan")
     finally:
         # A closed pipe or a full disk must show here, not while Python shuts down.

@@ -1,10 +1,9 @@
 """The events CSV: `time` or `slot`, `source,target,capacity`. A row without a target is about a node."""
 
 import math
-import os
 import re
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -37,14 +36,14 @@ class _Event(NamedTuple):
 
 
 def read_events(
-    path: str | os.PathLike[str], network: Network, settings: ReadSettings, traffic: Traffic | None = None
+    path: Any, network: Network, settings: ReadSettings, traffic: Traffic | None = None
 ) -> Events:
     """The file's events, in the slots of `traffic`.
 
     Without traffic they all happen now, in slot 0, and need no time. There is a row for every link that the
     file touches, so the events can be laid over capacities that have changed before.
     """
-    document = read_document(path, settings)
+    document = read_document(path, settings, name="events")
     table = find_table(document, _as_header)
     if table is None:
         raise no_header(

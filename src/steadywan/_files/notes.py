@@ -4,33 +4,39 @@ import re
 from collections import Counter
 from typing import SupportsInt
 
+from steadywan._base.note import Note, kind_of
 from steadywan._model.traffic import Traffic
 
-RENUMBERED = "slots count from 0 here, so its slot {first} is slot 0."
+RENUMBERED = "renumbered"
 
 
 class Notes:
     def __init__(self) -> None:
         self._counts: Counter[str] = Counter()
         self._examples: dict[str, str] = {}
+        self._kinds: dict[str, str] = {}
 
-    def add(self, sentence: str, count: SupportsInt = 1, example: str = "") -> None:
+    def add(self, sentence: str, count: SupportsInt = 1, example: str = "", kind: str = "repair") -> None:
         """Count a repair. `sentence` may hold `{n}`, a plural `{s}` and `{first}`, the first example."""
         if int(count):
             self._counts[sentence] += int(count)
             self._examples.setdefault(sentence, example)
+            self._kinds[sentence] = kind
 
     def about(self, name: str) -> tuple[str, ...]:
         """The sentences, each opening with the name of the file."""
         return tuple(
-            f"{name}: " + text.format(n=f"{count:,}", s="s" * (count != 1), first=self._examples[text])
+            Note(
+                f"{name}: " + text.format(n=f"{count:,}", s="s" * (count != 1), first=self._examples[text]),
+                self._kinds[text],
+            )
             for text, count in self._counts.items()
         )
 
 
 def notes_keeping_slots(traffic: Traffic) -> list[str]:
     """A trace's notes for a reader that keeps the file's own slot numbers."""
-    return [note for note in traffic.notes if RENUMBERED.format(first=traffic.first_slot) not in note]
+    return [note for note in traffic.notes if kind_of(note) != RENUMBERED]
 
 
 def one_line(message: str) -> str:

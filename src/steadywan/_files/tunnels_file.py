@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cache, cached_property
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -49,10 +49,10 @@ class _Entry(NamedTuple):
 
 
 def read_tunnels(
-    path: str | os.PathLike[str], network: Network, source: Ints, target: Ints, settings: ReadSettings
+    path: Any, network: Network, source: Ints, target: Ints, settings: ReadSettings
 ) -> tuple[Tunnels, list[str]]:
     """The file's tunnels for the flows `source[f]` to `target[f]`, and notes on what was left out."""
-    document, routes = read_document(path, settings), _Routes(network)
+    document, routes = read_document(path, settings, name="tunnels"), _Routes(network)
     flow_index = {pair: flow for flow, pair in enumerate(zip(source.tolist(), target.tolist(), strict=True))}
     lines: dict[str, int] = {}
     names, flows, hops, links = [], array("q"), array("q"), array("i")

@@ -3,7 +3,6 @@
 import gzip
 import hashlib
 import logging
-import os
 import re
 import shutil
 import tempfile
@@ -13,6 +12,7 @@ from pathlib import Path
 from typing import IO, NamedTuple
 from urllib.parse import urlsplit
 
+from steadywan._base.atomic import replacing
 from steadywan._base.cache import cache_folder
 from steadywan._base.errors import InputError, suggestion
 from steadywan._base.progress import track
@@ -157,13 +157,6 @@ def _fault(file: IO[bytes], path: Path, sha256: str | None) -> str | None:
 
 
 def _keep(file: IO[bytes], path: Path) -> None:
-    partial = path.with_name(f"{path.name}.{os.getpid()}.part")
     file.seek(0)
-    try:
-        with partial.open("wb") as copy:
-            shutil.copyfileobj(file, copy)
-            copy.flush()
-            os.fsync(copy.fileno())
-        partial.replace(path)
-    finally:
-        partial.unlink(missing_ok=True)
+    with replacing(path) as partial, partial.open("xb") as copy:
+        shutil.copyfileobj(file, copy)

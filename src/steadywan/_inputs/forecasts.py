@@ -6,6 +6,7 @@ from typing import Any
 
 from steadywan._base.errors import InputError, suggestion
 from steadywan._base.settings import Settings
+from steadywan._files.text.in_memory import is_frame
 from steadywan._files.traces.read import load_traffic
 from steadywan._forecast.catalogue import LEARNING
 from steadywan._forecast.forecaster import Forecaster
@@ -22,6 +23,8 @@ def make_forecaster(
 ) -> Forecaster:
     """`trace` is the whole scaled trace in a replay, and None in live operation, where no future exists."""
     choice = settings.forecast
+    if is_frame(choice):
+        choice = load_traffic(choice, network, settings)
     if settings.forecast_error and choice != "oracle":
         raise InputError(
             "--forecast-error is the error of the oracle. Add --forecast oracle, or leave it out."

@@ -5,12 +5,15 @@ import shutil
 import sys
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 
 from steadywan._base.errors import InputError
+from steadywan._base.keywords import ReadKeywords
 from steadywan._base.progress import track
+from steadywan._base.public import public
+from steadywan._base.read_settings import ReadSettings
 from steadywan._base.settings import Settings
 from steadywan._files import limits
 from steadywan._files.networks.read import read_network
@@ -31,6 +34,25 @@ _DAILY_SWING, _BUSIEST_HOUR, _HOURS_APART = 0.35, 14, 1.5
 _NOISE, _NOISE_MEMORY = 0.15, 0.8
 _BURST_CHANCE, _BURST_SIZE, _BURST_MEMORY = 0.003, 1.0, 0.5
 _DIGITS = 5
+
+
+@public(ReadSettings)
+def generate(
+    network: Any,
+    *,
+    slots: int = 192,
+    slot_seconds: int = 900,
+    load: float = 0.8,
+    seed: int = 0,
+    **settings: Unpack[ReadKeywords],
+) -> Traffic:
+    """Synthetic traffic for a network: a gravity model with a daily cycle, noise and bursts.
+
+    `load` is a busy slot's least peak utilisation. The same `seed` gives the same traffic.
+    """
+    return generate_traffic(
+        read_network(network, **settings), slots, seed, load=load, slot_seconds=slot_seconds
+    )
 
 
 def generate_traffic(

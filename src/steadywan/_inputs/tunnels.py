@@ -1,11 +1,13 @@
-"""The tunnels that `--tunnels` names: a kind, or a file."""
+"""The tunnels that `--tunnels` names: a kind, or a list in a file or in memory."""
 
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from steadywan._base.errors import InputError, suggestion
 from steadywan._base.settings import Settings
+from steadywan._files.text.document import is_path
 from steadywan._files.tunnels_file import read_tunnels
 from steadywan._model.arrays import Ints
 from steadywan._model.network import Network
@@ -20,18 +22,19 @@ def make_tunnels(
     """Tunnels for the flows `source[f]` to `target[f]`, and notes for the user."""
     kind = kind_named(settings.tunnels)
     if kind is None:
-        return _from_file(Path(settings.tunnels), network, source, target, settings)
+        return _from_file(settings.tunnels, network, source, target, settings)
     flows = Tunnels.empty(network, source, target)
     return tunnels_of_kind(kind, flows, settings.metric, settings.k, settings.seed), []
 
 
 def _from_file(
-    path: Path, network: Network, source: Ints, target: Ints, settings: Settings
+    given: Any, network: Network, source: Ints, target: Ints, settings: Settings
 ) -> tuple[Tunnels, list[str]]:
-    if not path.exists():
+    path = Path(given if is_path(given) else "tunnels")
+    if is_path(given) and not path.exists():
         advice = "Check the path." if path.suffix else suggestion(str(path), KINDS)
         raise InputError(f"--tunnels {path} is neither a kind of tunnel nor a file. {advice}")
-    listed, notes = read_tunnels(path, network, source, target, settings)
+    listed, notes = read_tunnels(given, network, source, target, settings)
     bare = np.flatnonzero(np.diff(listed.flow_start) == 0)
     tunnels = with_shortest_paths(listed, bare, network.capacity, settings.metric)
     if added := len(tunnels) - len(listed):

@@ -29,10 +29,7 @@ def replay_online(
     for slot in track(range(problem.scored.start), "Reading history", problem.scored.start):
         outlook.observe(demand[slot])
 
-    engines = {
-        name: Engine(scheme, outlook, problem.costs, settings.buckets, settings.max_utilization)
-        for name, scheme in schemes.items()
-    }
+    engines = {name: Engine.of(scheme, outlook, problem.costs, settings) for name, scheme in schemes.items()}
     scorers = {name: Scorer(problem) for name in schemes}
     seconds = dict.fromkeys(schemes, 0.0)
     gaps: dict[str, float] = {}

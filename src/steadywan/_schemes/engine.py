@@ -1,8 +1,9 @@
-"""One scheme deciding slot after slot. Replay, `step` and the controller all run this."""
+"""One scheme deciding slot after slot. Replay, `Planner`, `step` and the controller all run this."""
 
 import numpy as np
 
 from steadywan._base.errors import InputError
+from steadywan._base.settings import Settings
 from steadywan._forecast.outlook import Outlook
 from steadywan._model.arrays import Floats, read_only
 from steadywan._model.costs import Costs
@@ -35,6 +36,11 @@ class Engine:
         self.buckets = buckets
         self.max_utilization = max_utilization  # what rounding to buckets should mind
         self._installed: tuple[Tunnels, Floats] | None = None
+
+    @classmethod
+    def of(cls, scheme: Scheme, outlook: Outlook, costs: Costs, settings: Settings) -> "Engine":
+        """The one place where settings reach an engine, so that all who decide agree."""
+        return cls(scheme, outlook, costs, settings.buckets, settings.max_utilization)
 
     @property
     def gap(self) -> float | None:

@@ -3,7 +3,6 @@
 import numpy as np
 from scipy import sparse
 
-from steadywan._base.settings import Settings
 from steadywan._model.arrays import Floats, coarse
 from steadywan._model.network import utilization
 from steadywan._model.overlay import Overlay
@@ -23,8 +22,8 @@ _TIE = 1e-6
 class MinMlu:
     """Nothing is carried from slot to slot, so that a fresh process decides the same."""
 
-    def __init__(self, settings: Settings) -> None:
-        self.settings = settings
+    def __init__(self, solver: str = "auto", gap: float | None = None) -> None:
+        self._solver, self._wanted_gap = solver, gap
         self.gap: float | None = None
 
     def decide(self, slot: Slot) -> Floats:
@@ -32,13 +31,13 @@ class MinMlu:
         routing = slot.costs.routing_price(tunnels, demand)
         idle = (demand == 0) & (tunnels.flow_sum(routing) == 0)
         cheapest = overlay.cheapest(np.where(idle[tunnels.flow], tunnels.length(slot.costs.metric), routing))
-        solver = SlotSolver(self.settings)
+        solver = SlotSolver(self._solver, self._wanted_gap)
         self.gap = None
         if not demand[overlay.served].any():
             return cheapest
         if solver.is_exact(tunnels):
             return _exactly(slot, routing, cheapest)
-        shares, self.gap = _approximately(slot, routing, solver, self.settings.gap or DEFAULT_GAP)
+        shares, self.gap = _approximately(slot, routing, solver, self._wanted_gap or DEFAULT_GAP)
         return np.where(idle[tunnels.flow], cheapest, shares)
 
 

@@ -5,7 +5,6 @@ import logging
 import numpy as np
 
 from steadywan._base.errors import InputError
-from steadywan._base.settings import Settings
 from steadywan._model.problem import Problem
 from steadywan._schemes.scheme import Hindsight
 from steadywan._solver.trace.arrays import Answer, Trace
@@ -21,11 +20,11 @@ _MOST_REFINED_SHARES, _MOST_SHARES = 25_000_000, 100_000_000
 _ROUNDING = 2e-9
 
 
-def offline_optimum(problem: Problem, settings: Settings) -> Hindsight:
-    return cheapest_schedule(problem, settings, static=False)
+def offline_optimum(problem: Problem, solver: str, gap: float | None) -> Hindsight:
+    return cheapest_schedule(problem, solver, gap, static=False)
 
 
-def cheapest_schedule(problem: Problem, settings: Settings, *, static: bool) -> Hindsight:
+def cheapest_schedule(problem: Problem, solver: str, gap: float | None, *, static: bool) -> Hindsight:
     name, tunnels, slots = "static" if static else "opt", len(problem.tunnels), len(problem.scored)
     if tunnels * slots > _MOST_SHARES:
         raise InputError(
@@ -36,18 +35,18 @@ def cheapest_schedule(problem: Problem, settings: Settings, *, static: bool) -> 
     if not tunnels:
         return Hindsight([np.zeros(0)] * slots, gap=0.0, lower_bound=0.0)
     trace = Trace.of(problem, static=static)
-    answer = _solve(trace, settings.solver, settings.gap)
+    answer = _solve(trace, solver, gap)
     rounding = _ROUNDING * (answer.lower_bound + (answer.link_prices * trace.capacity).sum())
     bound = max(0.0, min(answer.lower_bound, answer.value) - rounding)
-    gap = 1 - bound / answer.value if answer.value > 0 else 0.0
-    if answer.gap > max(settings.gap or LOOSEST_GAP, _EXACT_GAP):
+    reached = 1 - bound / answer.value if answer.value > 0 else 0.0
+    if answer.gap > max(gap or LOOSEST_GAP, _EXACT_GAP):
         logging.getLogger("steadywan").warning(
             "%s reached its limit of work, and may be up to %.3g%% above the optimum. "
             "--solver highs goes on until it is exact, however long that takes.",
             name,
-            100 * gap,
+            100 * reached,
         )
-    return Hindsight(trace.splits(problem, answer.plan), gap=gap, lower_bound=bound * trace.unit)
+    return Hindsight(trace.splits(problem, answer.plan), gap=reached, lower_bound=bound * trace.unit)
 
 
 def _solve(trace: Trace, solver: str, gap: float | None) -> Answer:

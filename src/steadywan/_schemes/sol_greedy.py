@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from steadywan._base.settings import Settings
 from steadywan._model.arrays import Floats
 from steadywan._schemes.scheme import Slot
 from steadywan._solver.slot.program import SlotProgram
@@ -18,8 +17,8 @@ class Sol:
     remembered = ("solver",)
     counts_updates = False
 
-    def __init__(self, settings: Settings) -> None:
-        self.solver = SlotSolver(settings)
+    def __init__(self, solver: str = "auto", gap: float | None = None) -> None:
+        self.solver = SlotSolver(solver, gap)
         self.gap: float | None = None
 
     def decide(self, slot: Slot) -> Floats:

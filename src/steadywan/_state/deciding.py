@@ -72,7 +72,7 @@ def decide(
     outlook = Outlook(make_forecaster(settings, setup.network, setup.slot_seconds), tunnels.flow_count)
     # Until something is measured there is nothing to optimise, but traffic must flow to be measured.
     scheme = make_scheme(setup.scheme if seen + len(measured) else "shortest", settings)
-    engine = Engine(scheme, outlook, Costs.of(settings), setup.buckets, settings.max_utilization)
+    engine = Engine.of(scheme, outlook, Costs.of(settings), settings)
     fits = {"outlook": _fit(outlook, setup.slot_seconds, tunnels.flow_count)}
     fits["scheme"] = _fit(scheme, setup.network.link_count, tunnels.flow_count)
     again = _recall(engine, fits, past) if past and seen else ()

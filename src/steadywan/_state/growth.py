@@ -16,7 +16,6 @@ from steadywan._model.arrays import Bools, Floats, Ints
 from steadywan._model.network import Network
 from steadywan._model.traffic import Traffic
 from steadywan._model.tunnels import Tunnels
-from steadywan._state.setup import Setup
 from steadywan._tunnels.catalogue import kind_named
 
 log = logging.getLogger("steadywan")
@@ -34,6 +33,11 @@ def pairs_of(network: Network, source: Ints, target: Ints) -> Bools:
     marked = np.zeros((len(network.nodes),) * 2, np.bool_)
     marked[source, target] = True
     return marked
+
+
+def busy_pairs(network: Network, traffic: Traffic) -> Bools:
+    busy = (traffic.demand > 0).any(axis=0)
+    return pairs_of(network, traffic.source[busy], traffic.target[busy])
 
 
 def addressed_pairs(network: Network, device: Device) -> Bools:
@@ -68,19 +72,16 @@ def demand_of(traffic: Traffic, tunnels: Tunnels) -> Floats:
     return demand
 
 
-def with_flows(setup: Setup, wanted: Bools) -> Setup:
-    """A setup that has all the wanted pairs. A tunnels file is not read again: a new flow gets one path."""
-    old = setup.tunnels
+def with_flows(old: Tunnels, settings: Settings, wanted: Bools) -> Tunnels:
+    """Tunnels for all the wanted pairs. A tunnels file is not read again: a new flow gets one path."""
     source, target = with_pairs(old.network, (old.source, old.target), wanted)
     if len(source) == old.flow_count:
-        return setup
-    settings = (
-        replace(setup.settings, tunnels="ksp", k=1) if lists_tunnels(setup.settings) else setup.settings
-    )
+        return old
+    settings = replace(settings, tunnels="ksp", k=1) if lists_tunnels(settings) else settings
     new = slice(old.flow_count, None)
     fresh, _ = make_tunnels(old.network, source[new], target[new], settings)
     log.warning(f"Added {fresh.flow_count:,} flow{'s' * (fresh.flow_count > 1)}, first {fresh.flow_name(0)}.")
-    return replace(setup, tunnels=with_paths(widened(old, source, target), fresh, old.flow_count))
+    return with_paths(widened(old, source, target), fresh, old.flow_count)
 
 
 def widened(tunnels: Tunnels, source: Ints, target: Ints) -> Tunnels:

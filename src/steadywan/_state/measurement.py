@@ -21,7 +21,6 @@ from steadywan._files.traces.timeline import DAY, LONGEST_FILL
 from steadywan._model.arrays import Floats
 from steadywan._model.network import Network
 from steadywan._model.traffic import Traffic
-from steadywan._state.plan import Plan
 from steadywan._state.setup import Setup
 
 log = logging.getLogger("steadywan")
@@ -76,17 +75,18 @@ class Measurement:
             log.warning(warning)
         return traffic
 
-    def news(self, latest: Plan) -> tuple[Traffic, float | None]:
-        """The scaled slots since the latest plan's, a row of NaN for each one missed, and a slot's length."""
-        setup, name = latest.setup, self.traffic.name
-        traffic, seconds = self.scaled(setup.network, setup.settings.scale), setup.slot_seconds
+    def news(
+        self, latest: str | None, network: Network, scale: float, seconds: float | None
+    ) -> tuple[Traffic, float | None]:
+        """The scaled slots since the label `latest`, a row of NaN for each one missed, and their length."""
+        name, traffic = self.traffic.name, self.scaled(network, scale)
         seconds = seconds or traffic.slot_seconds
-        ahead = self._distances(latest.time)
+        ahead = self._distances(latest)
         if ahead is None:
             return traffic, seconds
         if ahead[-1] < 0:
             raise InputError(
-                f"{name} is of {self.last_label}, but the state has already seen {latest.time}. "
+                f"{name} is of {self.last_label}, but the state has already seen {latest}. "
                 "Give a later matrix, or take plans back with undo."
             )
         demand, missed = traffic.demand[ahead > 0], 0
@@ -97,7 +97,7 @@ class Measurement:
                 distance /= seconds
             missed = max(round(distance) - 1, 0)
         if missed:
-            log.warning(f"{name}: {missed:,} slot{'s' * (missed > 1)} after {latest.time} went unmeasured.")
+            log.warning(f"{name}: {missed:,} slot{'s' * (missed > 1)} after {latest} went unmeasured.")
         if missed > min(LONGEST_FILL, _FILL_CELLS // traffic.flow_count):
             missed = 0
         gap = np.full((missed, traffic.flow_count), np.nan)

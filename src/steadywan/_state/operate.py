@@ -12,9 +12,10 @@ from steadywan._base.errors import InputError
 from steadywan._inputs.tunnels import make_tunnels
 from steadywan._model.arrays import Bools
 from steadywan._state import growth
-from steadywan._state.create import checked_device, read_network
+from steadywan._state.create import checked_device
 from steadywan._state.deciding import Decision, decide
 from steadywan._state.measurement import Measurement, hosts_text, with_events
+from steadywan._state.opening import read_network
 from steadywan._state.plan import Plan
 from steadywan._state.plan_files import plan_files, publishing, rule_files
 from steadywan._state.state import State, open_state
@@ -41,11 +42,14 @@ def step(
         measured = np.zeros((0, setup.tunnels.flow_count))
         if matrix is not None:
             measurement = Measurement.read_for(matrix, setup)
-            traffic, seconds = measurement.news(latest)
+            traffic, seconds = measurement.news(
+                label, setup.network, setup.settings.scale, setup.slot_seconds
+            )
             if traffic.slot_count:
-                busy = (traffic.demand > 0).any(axis=0)
-                wanted = growth.pairs_of(setup.network, traffic.source[busy], traffic.target[busy])
-                setup = growth.with_flows(setup, wanted)
+                tunnels = growth.with_flows(
+                    setup.tunnels, setup.settings, growth.busy_pairs(setup.network, traffic)
+                )
+                setup = setup if tunnels is setup.tunnels else replace(setup, tunnels=tunnels)
                 setup = setup if seconds == setup.slot_seconds else replace(setup, slot_seconds=seconds)
                 measured, label = growth.demand_of(traffic, setup.tunnels), measurement.last_label
                 listed = growth.pairs_of(setup.network, traffic.source, traffic.target)
@@ -99,7 +103,8 @@ def extend(
             paths = growth.with_paths(growth.widened(paths, *flows), make_tunnels(grown, *flows, settings)[0])
         elif network is not None:
             log.warning("The tunnels came from a file. To use new links for old flows, add --tunnels FILE.")
-        setup = growth.with_flows(replace(setup, tunnels=paths, device=device, templated=templated), wanted)
+        paths = growth.with_flows(paths, setup.settings, wanted)
+        setup = replace(setup, tunnels=paths, device=device, templated=templated)
         if not templated and (shortage := device.shortage(setup.tunnels)):
             raise InputError(shortage)
 

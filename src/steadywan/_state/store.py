@@ -32,6 +32,10 @@ CREATE TABLE matrices (slot INTEGER PRIMARY KEY, data BLOB NOT NULL);
 """
 
 
+def matrices_kept(flow_count: int) -> int:
+    return min(max(_CELLS // max(flow_count, 1), _FEWEST_MATRICES), MOST_MATRICES)
+
+
 class Store:
     """Use its methods inside `transaction`."""
 
@@ -100,7 +104,7 @@ class Store:
         self._setups = {setup: plan.setup}
         run("INSERT INTO plans VALUES (?, ?, ?, ?)", (plan.number, setup, earlier, plan.packed()))
         rows = _CELLS // max(plan.tunnels.flow_count, 1)
-        matrices = min(max(rows, _FEWEST_MATRICES), MOST_MATRICES)
+        matrices = matrices_kept(plan.tunnels.flow_count)
         self._forget(plan.number - min(max(rows // 4, _FEWEST_PLANS), MOST_PLANS), plan.number)
         run("DELETE FROM memories WHERE plan <= ?", (plan.number - _MEMORIES,))
         run("INSERT INTO memories VALUES (?, ?)", (plan.number, decision.memory))

@@ -3,9 +3,11 @@
 import logging
 from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, Unpack
 
 from steadywan._base.errors import InputError
+from steadywan._base.keywords import Keywords, ScoreKeywords
+from steadywan._base.public import public
 from steadywan._base.settings import Settings
 from steadywan._files.changes_file import read_changes
 from steadywan._inputs.forecasts import make_forecaster
@@ -15,7 +17,14 @@ from steadywan._model.problem import Problem
 from steadywan._model.schedule import Schedule
 from steadywan._replay.replay import replay_in_hindsight, replay_online, score_splits
 from steadywan._replay.results import Results
-from steadywan._schemes.catalogue import HINDSIGHT, ONLINE, check_name, make_scheme
+from steadywan._schemes.catalogue import (
+    HINDSIGHT,
+    ONLINE,
+    check_name,
+    checked_scheme,
+    make_scheme,
+    unused_settings_note,
+)
 from steadywan._schemes.engine import split_fault
 from steadywan._schemes.paper.bounds import WITH_THEOREMS, theorem_bounds
 from steadywan._schemes.scheme import Scheme
@@ -33,8 +42,9 @@ _LARGEST_UNDER_BANDWIDTH = {"opt": 1e7}
 _MOST_SHARES_UNASKED = 2.5e7
 
 
+@public(Settings)
 def compare(
-    network: Any, traffic: Any = None, *, algorithms: Algorithms | None = None, **settings: Any
+    network: Any, traffic: Any = None, *, algorithms: Algorithms | None = None, **settings: Unpack[Keywords]
 ) -> Comparison:
     """Replay a trace through each scheme, and score them all by one cost function.
 
@@ -46,8 +56,9 @@ def compare(
     prepared = prepare(network, traffic, Settings.of(settings))
     problem, used, notes = prepared.problem, prepared.settings, list(prepared.notes)
     chosen = named or _affordable(problem, notes)
+    notes += filter(None, [unused_settings_note(chosen.values(), used)])
     online = {
-        name: make_scheme(scheme, used) if isinstance(scheme, str) else scheme
+        name: make_scheme(scheme, used)
         for name, scheme in chosen.items()
         if not (isinstance(scheme, str) and scheme in HINDSIGHT)
     }
@@ -78,8 +89,9 @@ def compare(
     )
 
 
+@public(Settings)
 def score(
-    network: Any, traffic: Any, changes: str | Path, *, tunnels: str | Path, **settings: Any
+    network: Any, traffic: Any, changes: str | Path, *, tunnels: Any, **settings: Unpack[ScoreKeywords]
 ) -> Comparison:
     """Score the schedule in a changes CSV, whose tunnels are those of the tunnels CSV."""
     prepared = prepare(network, traffic, Settings.of({**settings, "tunnels": tunnels}))
@@ -157,6 +169,6 @@ def _named(algorithms: Algorithms) -> dict[str, str | Scheme]:
     for name, scheme in named.items():
         if isinstance(scheme, str):
             check_name(scheme)
-        elif isinstance(scheme, type) or not callable(getattr(scheme, "decide", None)):
-            raise InputError(f"Scheme {name!r} must be a name, or an instance with a decide(slot) method.")
+        else:
+            checked_scheme(scheme, f"Scheme {name!r}")
     return named

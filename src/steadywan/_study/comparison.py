@@ -6,11 +6,14 @@ from typing import Any
 
 from steadywan._base.errors import suggestion
 from steadywan._base.extras import import_extra
+from steadywan._base.text_table import html_table
 from steadywan._model.arrays import Floats
 from steadywan._model.tunnels import Tunnels
 from steadywan._replay.results import Results
+from steadywan._report.answer import find_answer
 from steadywan._report.plot import as_figure
 from steadywan._report.summary import summarise
+from steadywan._report.tables import ranked_columns
 from steadywan._report.text import as_text
 from steadywan._report.timeline import slot_table
 
@@ -25,6 +28,11 @@ class Comparison:
         return as_text(self._results)
 
     __repr__ = __str__
+
+    def _repr_html_(self) -> str:
+        figures = self.summary()["algorithms"]
+        answer = find_answer(figures)
+        return html_table(list(ranked_columns(figures, answer.ranking).values()), answer.headline)
 
     def __getitem__(self, scheme: str) -> dict[str, float]:
         """One scheme's figures, as in summary.json."""

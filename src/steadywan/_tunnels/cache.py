@@ -2,14 +2,13 @@
 
 import hashlib
 import json
-import os
-import tempfile
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
+from steadywan._base.atomic import PARTIAL, replacing
 from steadywan._base.cache import cache_folder
 from steadywan._model.tunnels import Tunnels
 from steadywan._tunnels.graph import Graph
@@ -51,13 +50,8 @@ def save(entry: Path, tunnels: Tunnels) -> None:
     links = tunnels.links.astype(np.min_scalar_type(tunnels.network.link_count))
     with suppress(OSError):
         entry.parent.mkdir(parents=True, exist_ok=True)
-        handle, partial = tempfile.mkstemp(".part", dir=entry.parent)
-        try:
-            with os.fdopen(handle, "wb") as file:
-                np.savez(file, flow_start=tunnels.flow_start, link_start=tunnels.link_start, links=links)
-            os.replace(partial, entry)
-        finally:
-            Path(partial).unlink(missing_ok=True)
+        with replacing(entry) as partial, partial.open("xb") as file:
+            np.savez(file, flow_start=tunnels.flow_start, link_start=tunnels.link_start, links=links)
         _evict(entry.parent)
 
 
@@ -80,7 +74,7 @@ def _is_sound(tunnels: Tunnels) -> bool:
 
 def _evict(folder: Path) -> None:
     """Drop what was used longest ago, until the rest fits."""
-    files = [(path.stat(), path) for path in folder.iterdir() if path.suffix in (".npz", ".part")]
+    files = [(path.stat(), path) for path in folder.iterdir() if path.suffix in (".npz", PARTIAL)]
     kept = 0
     for status, path in sorted(files, key=lambda file: -file[0].st_mtime_ns):
         kept += status.st_size

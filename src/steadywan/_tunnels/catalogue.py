@@ -18,9 +18,9 @@ _FLOWS_WORTH_CACHING = 2_000
 _LARGEST_K = 1 << 40  # as good as no limit, and still a machine integer
 
 
-def kind_named(text: str) -> str | None:
-    """The kind that `--tunnels` names, or None if it names a file."""
-    kind = str(text).lower().replace("ä", "ae")
+def kind_named(text: object) -> str | None:
+    """The kind that `--tunnels` names, or None if it lists tunnels."""
+    kind = text.lower().replace("ä", "ae") if isinstance(text, str) else None
     return kind if kind in KINDS else None
 
 

@@ -10,16 +10,11 @@ from types import SimpleNamespace
 from typing import Any
 
 from steadywan._base.errors import InputError
+from steadywan._base.extras import import_extra
 
-try:
-    from os_ken.ofproto import ofproto_v1_5 as of
-    from os_ken.ofproto import ofproto_v1_5_parser as codec
-except ImportError as error:
-    raise InputError(
-        "The controller needs os-ken, which is an extra. Install it: pip install 'steadywan[control]'."
-    ) from error
+of = import_extra("os_ken.ofproto.ofproto_v1_5", "control", InputError)
+codec = import_extra("os_ken.ofproto.ofproto_v1_5_parser", "control", InputError)
 
-__all__ = ["codec", "of"]
 
 HEADER = struct.Struct("!BBHI")  # version, type, length, transaction id
 _DATAPATH = SimpleNamespace(ofproto=of, ofproto_parser=codec)

@@ -3,9 +3,11 @@
 import os
 from itertools import islice
 from pathlib import Path
-from typing import Any
+from typing import Any, Unpack
 
 from steadywan._base.errors import InputError
+from steadywan._base.keywords import ReadKeywords
+from steadywan._base.public import public
 from steadywan._base.read_settings import ReadSettings
 from steadywan._files import limits
 from steadywan._files.from_python import checked_network
@@ -20,6 +22,7 @@ from steadywan._files.repetita import first_section
 from steadywan._files.sndlib_native import is_native
 from steadywan._files.text.archive import documents
 from steadywan._files.text.document import Document, read_document
+from steadywan._files.text.in_memory import is_frame
 from steadywan._files.text.table import find_table, having, no_header
 from steadywan._files.text.workbook import is_spreadsheet
 from steadywan._files.text.xml_tree import is_xml, parse_xml
@@ -28,8 +31,9 @@ from steadywan._model.network import Network
 _XML_READERS = {"network": sndlib.read_sndlib_xml, "graphml": read_graphml, "domain": read_totem_domain}
 
 
-def read_network(source: Any, **settings: Any) -> Network:
-    """Read a network from a file, a topohub name such as `sndlib/geant`, or a NetworkX graph.
+@public(ReadSettings)
+def read_network(source: Any, **settings: Unpack[ReadKeywords]) -> Network:
+    """Read a network from a file, a topohub name such as `sndlib/geant`, a NetworkX graph or a DataFrame.
 
     `settings` are the flags for reading files, such as `default_capacity="10G"`. Capacities come back in
     Mbit/s, and `notes` lists what was repaired. Raises InputError for bad input.
@@ -42,9 +46,12 @@ def load_network(source: Any, settings: ReadSettings) -> Network:
         return checked_network(source, settings)
     if hasattr(source, "is_multigraph"):  # told without importing NetworkX, which is slow
         return node_link.read_graph(source, Document(str(source.name or "graph"), b"", settings)).network()
+    if is_frame(source):
+        return _draft(read_document(source, settings, name="links")).network()
     if not isinstance(source, str | os.PathLike) or source == "":
         raise InputError(
-            f"A network must be a path, a topohub name, a Network or a NetworkX graph, not {source!r:.60}."
+            f"A network must be a path, a topohub name, a Network, a NetworkX graph or a DataFrame of "
+            f"links, not {source!r:.60}."
         )
     path = Path(source)
     if node_link.TOPOHUB_NAME.fullmatch(path.as_posix()) and not os.path.lexists(path):

@@ -2,14 +2,14 @@
 
 import os
 import re
-import secrets
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TextIO
 
 import numpy as np
 
+from steadywan._base.atomic import replacing
 from steadywan._base.errors import InputError
 from steadywan._model.names import join_names
 from steadywan._model.traffic import Traffic
@@ -47,18 +47,9 @@ def atomic_write(path: str | os.PathLike[str]) -> Iterator[TextIO]:
             with path.open("w", encoding="utf-8", newline="") as file:
                 yield file
             return
-        final = Path(os.path.realpath(path))
-        final.parent.mkdir(parents=True, exist_ok=True)
-        partial = final.with_name(f".{final.name[:100]}.{secrets.token_hex(4)}.partial")
-        try:
-            with partial.open("x", encoding="utf-8", newline="") as file:
-                yield file
-            if final.exists():
-                partial.chmod(final.stat().st_mode)
-            partial.replace(final)
-        finally:
-            with suppress(OSError):
-                partial.unlink()
+        Path(os.path.realpath(path)).parent.mkdir(parents=True, exist_ok=True)
+        with replacing(path) as partial, partial.open("x", encoding="utf-8", newline="") as file:
+            yield file
     except BrokenPipeError:
         raise
     except OSError as error:

@@ -3,14 +3,16 @@
 import codecs
 import os
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 from steadywan._base.errors import InputError
 from steadywan._base.read_settings import ReadSettings
 from steadywan._files import limits
 from steadywan._files.notes import Notes, one_line, quoted
+from steadywan._files.text.in_memory import as_csv
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -113,11 +115,18 @@ class Document:
             ) from None
 
 
+def is_path(source: Any) -> bool:
+    return isinstance(source, str | os.PathLike)
+
+
 def read_document(
-    path: str | os.PathLike[str], settings: ReadSettings, limit: int = limits.FILE_BYTES
+    source: Any, settings: ReadSettings, limit: int = limits.FILE_BYTES, *, name: str = "table"
 ) -> Document:
-    """The file at `path`, which may be a pipe, up to `limit` bytes."""
-    path = Path(path)
+    """A file, which may be a pipe, up to `limit` bytes. Or a table in memory, which is called `name`."""
+    if not is_path(source):
+        data, decimal = as_csv(source, name, settings.decimal)
+        return Document(name, data, replace(settings, decimal=decimal))
+    path = Path(source)
     try:
         with path.open("rb") as file:
             limits.check(path.name, os.fstat(file.fileno()).st_size, limit, "bytes a file")

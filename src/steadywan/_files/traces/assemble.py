@@ -151,7 +151,9 @@ def _on_time_line(name: str, parts: list[Part], demand: Floats, notes: Notes) ->
         notes.add("put {n} row{s} in time order.", np.count_nonzero(order != np.sort(order)))
     slots, all_stamps = even_slots(stamps[order], clock, lambda row: place(order[row]), notes)
     if clock == "slot" and all_stamps[0] != 0 and len(all_stamps) > 1:
-        notes.add(RENUMBERED, 1, str(all_stamps[0]))
+        notes.add(
+            "slots count from 0 here, so its slot {first} is slot 0.", 1, str(all_stamps[0]), RENUMBERED
+        )
     empty = int(np.isnan(demand).sum(axis=1)[order].sum())
     if len(demand) == len(all_stamps) and np.array_equal(order, slots):
         return demand, all_stamps, empty

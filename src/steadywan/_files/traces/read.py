@@ -1,15 +1,18 @@
 """Reading traffic, whose format is told by its content."""
 
 import os
+from contextlib import suppress
 from dataclasses import replace
 from itertools import chain, islice
 from pathlib import Path
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 
 from steadywan._base.errors import InputError
+from steadywan._base.keywords import ReadKeywords
 from steadywan._base.progress import track
+from steadywan._base.public import public
 from steadywan._base.read_settings import ReadSettings
 from steadywan._files import limits
 from steadywan._files.from_python import checked_traffic
@@ -18,7 +21,8 @@ from steadywan._files.notes import Notes
 from steadywan._files.repetita import first_section
 from steadywan._files.sndlib_native import is_native
 from steadywan._files.text.archive import display_name, documents
-from steadywan._files.text.document import Document, UnknownFormatError
+from steadywan._files.text.document import Document, UnknownFormatError, read_document
+from steadywan._files.text.in_memory import is_labelled
 from steadywan._files.text.table import no_header
 from steadywan._files.text.times import time_in_name
 from steadywan._files.text.workbook import is_spreadsheet
@@ -31,8 +35,11 @@ from steadywan._model.network import Network
 from steadywan._model.traffic import Traffic
 
 
-def read_traffic(source: Any, network: Network, **settings: Any) -> Traffic:
-    """Read the traffic of `network` from a file, a folder, an archive or an array of slots × nodes × nodes.
+@public(ReadSettings)
+def read_traffic(source: Any, network: Network, **settings: Unpack[ReadKeywords]) -> Traffic:
+    """Read the traffic of `network` from a file, a folder or an archive, or from memory.
+
+    In memory it is a DataFrame, wide or long, an array of slots × nodes × nodes, or a dict of pairs.
 
     `settings` are the flags for reading files, such as `traffic_unit="bps"`. Rates come back in Mbit/s,
     and `notes` lists what was repaired. Raises InputError for bad input.
@@ -48,11 +55,20 @@ def load_traffic(
     pairs, notes = Pairs(network), Notes()
     if isinstance(source, Traffic):
         return _from_object(checked_traffic(source, network), pairs, settings, keep_missing)
+    if is_labelled(source):
+        document = replace(read_document(source, settings, name="traffic"), notes=notes)
+        return assemble("traffic", [_read_table(document, pairs)], pairs, notes, keep_missing)
+    if isinstance(source, np.ndarray | list | tuple):
+        with suppress(ValueError):  # rows of unequal length, which are refused below
+            source = np.asanyarray(source)
     if isinstance(source, np.ndarray):
         part = unlabelled.read_array(Document("traffic", b"", settings, notes), pairs, source)
         return assemble("traffic", [part], pairs, notes, keep_missing)
     if not isinstance(source, str | os.PathLike) or source == "":
-        raise InputError(f"Traffic must be a path, a Traffic or a NumPy array, not {source!r:.60}.")
+        raise InputError(
+            f"Traffic must be a path, a Traffic, a DataFrame, a dict of pairs or an array, "
+            f"not {source!r:.60}."
+        )
     path = Path(source)
     return assemble(display_name(path), _parts(path, pairs, settings, notes), pairs, notes, keep_missing)
 
@@ -108,6 +124,10 @@ def _read_file(document: Document, pairs: Pairs, path: Path) -> Part:
             )
         if unlabelled.is_flat(document, pairs):
             return unlabelled.read_flat(document, pairs, path)
+    return _read_table(document, pairs)
+
+
+def _read_table(document: Document, pairs: Pairs) -> Part:
     if part := read_traffic_table(document, pairs):
         return part
     raise no_header(

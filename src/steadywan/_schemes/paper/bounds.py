@@ -40,7 +40,9 @@ def theorem_bounds(
     """
     if not schedules or not len(problem.tunnels):
         return {}
-    totals = Totals(problem, settings, {name: schedule for name, (_, schedule) in schedules.items()})
+    totals = Totals(
+        problem, settings.capacity_weight, {name: schedule for name, (_, schedule) in schedules.items()}
+    )
     with np.errstate(all="ignore"):
         run = _Run(problem, settings, totals, largest_error, relative_error)
         checks = [
@@ -57,8 +59,11 @@ class _Run:
         self, problem: Problem, settings: Settings, totals: Totals, errors: Floats, relative_error: float
     ) -> None:
         n, k = len(problem.tunnels), int(np.diff(problem.tunnels.flow_start).max())
-        epsilon = regulariser(settings, n)[0] * n
-        c, tau = np.float64(capacity_weight(settings, problem.network)), corrected_tau(epsilon, n, k)
+        epsilon = regulariser(settings.epsilon, n)[0] * n
+        c, tau = (
+            np.float64(capacity_weight(settings.capacity_weight, problem.network)),
+            corrected_tau(epsilon, n, k),
+        )
         self.totals, self.relative_error = totals, relative_error
         self.link_slots = problem.network.link_count * len(problem.scored)
         self.fixed_cost, fixed_usage = totals.best_fixed()

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from steadywan._base.settings import Settings
 from steadywan._model.arrays import Floats
 from steadywan._schemes.paper.kernels import plan_window
 from steadywan._schemes.paper.prices import PaperScheme
@@ -12,12 +11,16 @@ from steadywan._schemes.scheme import Slot
 class RecedingHorizon(PaperScheme):
     """RHC: take the first step of this slot's plan."""
 
+    def __init__(self, window: int, capacity_weight: float | None) -> None:
+        super().__init__(capacity_weight)
+        self._window = window
+
     def decide(self, slot: Slot) -> Floats:
         return self.plan(slot)[0]
 
     def plan(self, slot: Slot) -> Floats:
         tunnels, prices = slot.tunnels, self.prices(slot.overlay, slot.costs)
-        forecast = slot.forecast(self.settings.window + 1)
+        forecast = slot.forecast(self._window + 1)
         holding, increase = np.empty((2, len(forecast), len(tunnels)))
         for lead, demand in enumerate(forecast):
             holding[lead], increase[lead] = prices.holding(demand), prices.increase(demand)
@@ -32,8 +35,8 @@ class AveragingHorizon(RecedingHorizon):
 
     remembered = ("planned", "plan_count")
 
-    def __init__(self, settings: Settings) -> None:
-        super().__init__(settings)
+    def __init__(self, window: int, capacity_weight: float | None) -> None:
+        super().__init__(window, capacity_weight)
         # The sum of the earlier plans, for this slot and the w after it, by tunnel key.
         self.planned: Floats = np.zeros((0, 0))
         self.plan_count = 0

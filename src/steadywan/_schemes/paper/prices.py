@@ -4,7 +4,6 @@ import math
 
 import numpy as np
 
-from steadywan._base.settings import Settings
 from steadywan._model.arrays import Floats
 from steadywan._model.costs import Costs
 from steadywan._model.network import Network, utilization
@@ -14,25 +13,25 @@ from steadywan._model.overlay import Overlay
 _LARGEST_EPSILON = 1e100
 
 
-def capacity_weight(settings: Settings, network: Network) -> float:
+def capacity_weight(given: float | None, network: Network) -> float:
     """c. The default is a capacity, so that decisions do not depend on the unit."""
-    if settings.capacity_weight is not None:
-        return settings.capacity_weight
+    if given is not None:
+        return given
     working = network.capacity[network.capacity > 0]
     return float(np.median(working)) if len(working) else 0.0
 
 
-def regulariser(settings: Settings, tunnel_count: int) -> tuple[float, float]:
+def regulariser(epsilon: float, tunnel_count: int) -> tuple[float, float]:
     """ε/n and η of program (4)."""
-    shift = min(max(settings.epsilon, 1 / _LARGEST_EPSILON), _LARGEST_EPSILON) / max(tunnel_count, 1)
+    shift = min(max(epsilon, 1 / _LARGEST_EPSILON), _LARGEST_EPSILON) / max(tunnel_count, 1)
     return shift, math.log1p(1 / shift)
 
 
 class PaperPrices:
-    def __init__(self, settings: Settings, overlay: Overlay, costs: Costs) -> None:
+    def __init__(self, weight: float | None, overlay: Overlay, costs: Costs) -> None:
         self.overlay = overlay
         self.costs = costs
-        self.weight = capacity_weight(settings, overlay.tunnels.network)
+        self.weight = capacity_weight(weight, overlay.tunnels.network)
         ones = np.ones(len(overlay.capacity))
         self._crowding = overlay.tunnels.path_sum(utilization(ones, overlay.capacity))
 
@@ -50,11 +49,11 @@ class PaperPrices:
 
 
 class PaperScheme:
-    def __init__(self, settings: Settings) -> None:
-        self.settings = settings
+    def __init__(self, capacity_weight: float | None) -> None:
+        self._capacity_weight = capacity_weight
         self._prices: PaperPrices | None = None
 
     def prices(self, overlay: Overlay, costs: Costs) -> PaperPrices:
         if self._prices is None or self._prices.overlay is not overlay or self._prices.costs is not costs:
-            self._prices = PaperPrices(self.settings, overlay, costs)
+            self._prices = PaperPrices(self._capacity_weight, overlay, costs)
         return self._prices

@@ -9,6 +9,10 @@ from steadywan._schemes.scheme import Slot
 class Regularised(PaperScheme):
     """RA: program (4), in which relative entropy to the installed split stands for the update cost."""
 
+    def __init__(self, epsilon: float, capacity_weight: float | None) -> None:
+        super().__init__(capacity_weight)
+        self._epsilon = epsilon
+
     def decide(self, slot: Slot) -> Floats:
         tunnels, prices = slot.tunnels, self.prices(slot.overlay, slot.costs)
         return regularised_step(
@@ -18,5 +22,5 @@ class Regularised(PaperScheme):
             slot.installed.copy(),
             prices.holding(slot.demand),
             prices.increase(slot.demand),
-            *regulariser(self.settings, len(tunnels)),
+            *regulariser(self._epsilon, len(tunnels)),
         )

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from steadywan._base.progress import track
-from steadywan._base.settings import Settings
 from steadywan._model.arrays import Bools, Floats
 from steadywan._model.overlay import Overlay
 from steadywan._model.problem import Problem
@@ -41,7 +40,7 @@ class Optimum:
 
 
 class Totals:
-    def __init__(self, problem: Problem, settings: Settings, schedules: Mapping[str, Schedule]) -> None:
+    def __init__(self, problem: Problem, weight: float | None, schedules: Mapping[str, Schedule]) -> None:
         tunnels = problem.tunnels
         self.spent = {name: Spent(np.zeros(len(tunnels))) for name in schedules}
         self.priced, self.unpriced = Optimum(tunnels), Optimum(tunnels)  # with the capacity term, and without
@@ -59,7 +58,7 @@ class Totals:
         for slot in track(problem.scored, "Checking the paper's bounds", len(problem.scored)):
             if (overlay := problem.overlay(slot)) is not current:
                 current = overlay
-                prices = PaperPrices(settings, Overlay(tunnels, overlay.capacity), problem.costs)
+                prices = PaperPrices(weight, Overlay(tunnels, overlay.capacity), problem.costs)
                 live = tunnels.carry(overlay.live.astype(np.float64), overlay.tunnels) > 0
                 sensitivity = _sensitivity(prices, live)
             shares = {name: next(split) for name, split in splits.items()}

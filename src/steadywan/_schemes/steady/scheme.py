@@ -5,7 +5,6 @@ from time import monotonic
 
 import numpy as np
 
-from steadywan._base.settings import Settings
 from steadywan._model.arrays import Bools, Floats
 from steadywan._schemes.scheme import Slot
 from steadywan._schemes.steady.scenarios import scenarios
@@ -23,14 +22,24 @@ _SHORTEST_PAYBACK, _LONGEST_PAYBACK = 3.0, 40.0
 class Steady:
     remembered = ("solver",)
 
-    def __init__(self, settings: Settings) -> None:
-        self.settings = settings
-        self.solver = SlotSolver(settings, tunnels_for_highs=0)
+    def __init__(
+        self,
+        *,
+        scenarios: int | None,
+        max_utilization: float,
+        max_changes: int | None,
+        deadline: float | None,
+        solver: str,
+        gap: float | None,
+    ) -> None:
+        self._scenarios, self._max_utilization = scenarios, max_utilization
+        self._max_changes, self._deadline = max_changes, deadline
+        self.solver = SlotSolver(solver, gap, tunnels_for_highs=0)
         self.gap: float | None = None
 
     def decide(self, slot: Slot) -> Floats:
-        began, allowed = monotonic(), self.settings.deadline or np.inf
-        most = None if slot.first else self.settings.max_changes
+        began, allowed = monotonic(), self._deadline or np.inf
+        most = None if slot.first else self._max_changes
         program = self.program(slot)
         answer = self.solver.solve(program, began + (allowed if most is None else allowed / 2))
         if most is not None and (pinned := _flows_to_pin(program, answer.shares, most)) is not None:
@@ -40,7 +49,7 @@ class Steady:
 
     def program(self, slot: Slot) -> SlotProgram:
         tunnels, costs = slot.tunnels, slot.costs
-        demand, weight = scenarios(slot.outlook, self.settings.scenarios)
+        demand, weight = scenarios(slot.outlook, self._scenarios)
         expected = np.einsum("fs,s->f", demand, weight)
         routing, update = costs.routing_price(tunnels, expected), costs.update_price(tunnels, expected)
         return SlotProgram(
@@ -50,7 +59,7 @@ class Steady:
             installed=slot.installed,
             demand=demand,
             weight=weight,
-            knees=_KNEES * self.settings.max_utilization,
+            knees=_KNEES * self._max_utilization,
             slopes=_SLOPES * costs.overload_weight,
             start=slot.overlay.repaired(slot.installed, tunnels.length(costs.metric)),
             pinned=(expected == 0) & (tunnels.flow_sum(routing) == 0),

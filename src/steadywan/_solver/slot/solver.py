@@ -4,7 +4,6 @@ from time import monotonic
 
 import numpy as np
 
-from steadywan._base.settings import Settings
 from steadywan._model.arrays import Floats
 from steadywan._model.tunnels import Tunnels
 from steadywan._solver.slot.program import SlotAnswer, SlotProgram
@@ -18,9 +17,9 @@ _SMALL_TUNNELS, _SMALL_GAP, _LARGE_GAP = 10_000, 1e-4, 1e-3
 class SlotSolver:
     remembered = ("link_prices",)
 
-    def __init__(self, settings: Settings, tunnels_for_highs: int = _TUNNELS_FOR_HIGHS) -> None:
-        self._choice = settings.solver
-        self._gap = settings.gap
+    def __init__(self, choice: str, gap: float | None, tunnels_for_highs: int = _TUNNELS_FOR_HIGHS) -> None:
+        self._choice = choice
+        self._gap = gap
         self._tunnels_for_highs = tunnels_for_highs
         self.link_prices: Floats | None = None
 

@@ -107,7 +107,7 @@ def run_job(job: Job, inputs: Inputs) -> Result:
             for place, content in inputs.files.items():
                 Path(folder, place).parent.mkdir(parents=True, exist_ok=True)
                 Path(folder, place).write_bytes(content)
-            settings = job.settings | {key: Path(folder, place) for key, place in job.files.items()}
+            settings: Any = job.settings | {key: Path(folder, place) for key, place in job.files.items()}
             summary = compare(inputs.network, inputs.traffic, algorithms=job.algorithms, **settings).summary()
         except Exception as error:
             return {"error": _without_folder(failure(error)["error"], folder, job)}

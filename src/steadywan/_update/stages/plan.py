@@ -15,6 +15,7 @@ from steadywan._update.stages.program import Program
 from steadywan._update.stages.search import Search
 from steadywan._update.stages.transition import Route, Transition
 
+MAX_STAGES = 8  # unless the user says otherwise
 _EXACT_UP_TO = 400  # tunnels whose change touches a tight link
 
 
@@ -35,10 +36,7 @@ def plan_stages(
     """
     tunnels = overlay.tunnels
     transition = Transition(overlay, rate, bucket_counts(tunnels, table), after)
-    route = best_route(transition, max_stages)
-    if not hurried and (route.overload or len(route.counts) > 2) and transition.rescues:
-        patient = best_route(replace(transition, hurried=False), max_stages)
-        route = patient if patient.beats(route) else route
+    route = best_route(transition, max_stages) if hurried else unhurried_route(transition, max_stages)
     changing = transition.changed_flows(transition.before, after)
     stages, counts, rows = [], transition.before, table[changing]
     for reached, worst in zip(route.counts, route.worst_utilization, strict=True):
@@ -48,6 +46,14 @@ def plan_stages(
         stages.append(Stage(flows, rows[places], worst))
         counts = reached
     return stages, route.overload
+
+
+def unhurried_route(transition: Transition, max_stages: int) -> Route:
+    route = best_route(transition, max_stages)
+    if (route.overload or len(route.counts) > 2) and transition.rescues:
+        patient = best_route(replace(transition, hurried=False), max_stages)
+        route = patient if patient.beats(route) else route
+    return route
 
 
 def best_route(transition: Transition, max_stages: int) -> Route:

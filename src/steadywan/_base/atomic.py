@@ -1,0 +1,37 @@
+"""Replacing a file so that, even after a power cut, it is either as it was or wholly new."""
+
+import os
+import secrets
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+PARTIAL = ".partial"
+
+
+@contextmanager
+def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
+    """Give a path to write to, which takes the place of `path` if the block succeeds."""
+    final = Path(os.path.realpath(path))
+    partial = final.with_name(f".{final.name[:100]}.{secrets.token_hex(4)}{PARTIAL}")
+    try:
+        yield partial
+        with partial.open("r+b") as file:
+            os.fsync(file.fileno())
+        if final.exists():
+            partial.chmod(final.stat().st_mode)
+        partial.replace(final)
+        sync_folder(final.parent)
+    finally:
+        with suppress(OSError):
+            partial.unlink()
+
+
+def sync_folder(folder: Path) -> None:
+    """Make the folder's list of files durable, where the system can: Windows and some shares cannot."""
+    with suppress(OSError):
+        descriptor = os.open(folder, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)

@@ -1,0 +1,55 @@
+"""The settings as keywords that an editor can complete. A test keeps these in step with the settings."""
+
+from collections.abc import Callable
+from os import PathLike
+from typing import Any, Literal, TypedDict
+
+File = str | PathLike[str]
+
+
+class ReadKeywords(TypedDict, total=False):
+    capacity: str | float | None
+    default_capacity: str | float | None
+    capacity_unit: str | None
+    traffic_unit: str | None
+    hosts: File | None
+    encoding: str | None
+    decimal: Literal["point", "comma"] | None
+    date_order: Literal["dmy", "mdy"] | None
+    time_zone: str | None
+
+
+class ScoreKeywords(ReadKeywords, total=False):
+    scale: float
+    load: float | None
+    start: int
+    slots: int | None
+    events: Any
+    fail_random: int
+
+    k: int
+    seed: int
+
+    metric: Literal["hops", "km", "weight"]
+    update_cost: Literal["traffic", "rules", "bandwidth"]
+    update_weight: float
+    overload_weight: float
+    alpha: Callable[[Any, Any], Any] | None
+    beta: Callable[[Any, Any], Any] | None
+
+    forecast: Any
+    forecast_error: float
+    window: int
+    epsilon: float
+    capacity_weight: float | None
+    scenarios: int | None
+    max_utilization: float
+    max_changes: int | None
+    deadline: float | None
+    solver: Literal["auto", "highs", "fast"]
+    gap: float | None
+    buckets: int | None
+
+
+class Keywords(ScoreKeywords, total=False):
+    tunnels: Any

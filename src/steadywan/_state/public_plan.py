@@ -1,0 +1,124 @@
+"""A decision as library users hold it."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from steadywan._base.extras import import_extra
+from steadywan._base.numbers import counted, percent
+from steadywan._base.text_table import Column, html_table
+from steadywan._model.arrays import Floats, read_only
+from steadywan._model.names import join_names
+from steadywan._model.network import utilization
+from steadywan._model.overlay import Overlay
+
+if TYPE_CHECKING:
+    from steadywan._update.stages.transition import Route
+
+Pair = tuple[str, str]
+Splits = dict[Pair, dict[tuple[str, ...], float]]
+_ROWS_SHOWN = 20
+
+
+@dataclass(frozen=True)
+class Stage:
+    """One step of a change, which the ingresses may take in any order."""
+
+    splits: Splits  # of the flows that change in it
+    worst_utilization: float
+
+
+class Plan:
+    """How each flow is to be split in the coming slot. Its figures are those of the forecast."""
+
+    def __init__(
+        self, overlay: Overlay, demand: Floats, shares: Floats, earlier: "Plan | None", buckets: int | None
+    ) -> None:
+        self.tunnels = tunnels = overlay.tunnels
+        self.shares = read_only(shares)
+        self._overlay, self._demand, self._buckets = overlay, demand, buckets
+        self._before: Floats = tunnels.carry(earlier.shares, earlier.tunnels) if earlier else 0 * shares
+
+    def __repr__(self) -> str:
+        flows, used = (
+            counted(self.tunnels.flow_count, "flow"),
+            counted(int(np.count_nonzero(self.shares)), "tunnel"),
+        )
+        return f"<Plan: {flows} on {used}, peak utilisation {percent(self.peak_utilization)}>"
+
+    @cached_property
+    def splits(self) -> Splits:
+        """`splits[source, target][path]` is a share. Unused paths are left out."""
+        return self._splits(self.shares, range(self.tunnels.flow_count))
+
+    @cached_property
+    def stages(self) -> list[Stage]:
+        """The way here from the plan before. Finish each stage everywhere before the next begins."""
+        stages, before = [], self._before
+        for counts, worst in zip(self._route.counts, self._route.worst_utilization, strict=True):
+            shares = np.asarray(counts, np.float64)
+            stages.append(Stage(self._splits(shares, np.unique(self.tunnels.flow[shares != before])), worst))
+            before = shares
+        return stages
+
+    @property
+    def congestion_free(self) -> bool:
+        """Whether the stages add no overload to that before or after the change."""
+        return not self._route.overload
+
+    @cached_property
+    def utilization(self) -> dict[Pair, float]:
+        """Each link's load over its capacity, by its two ends."""
+        tunnels, network = self.tunnels, self.tunnels.network
+        used = utilization(
+            tunnels.link_load(self._demand[tunnels.flow] * self.shares), self._overlay.capacity
+        )
+        return {
+            (network.nodes[source], network.nodes[target]): float(used[link])
+            for (source, target), link in network.link_index.items()
+        }
+
+    @property
+    def peak_utilization(self) -> float:
+        return max(self.utilization.values())
+
+    def to_frame(self) -> Any:
+        """A pandas DataFrame, with a row for each tunnel in use: source, target, path, share and rate."""
+        pandas = import_extra("pandas", "plot")
+        return pandas.DataFrame(self._rows(), columns=["source", "target", "path", "share", "rate"])
+
+    def _repr_html_(self) -> str:
+        rows = sorted(self._rows(), key=lambda row: -row[4])
+        shown = rows[:_ROWS_SHOWN]
+        columns = [
+            Column("path", [join_names(row[2]) for row in shown], is_text=True),
+            Column("share", [percent(row[3]) for row in shown]),
+            Column("Mbit/s", [f"{row[4]:,.1f}" for row in shown]),
+        ]
+        return html_table(columns, repr(self)[1:-1] + ". The busiest tunnels:" * (len(rows) > len(shown)))
+
+    @cached_property
+    def _route(self) -> "Route":
+        from steadywan._update.stages.shares import route_between
+
+        return route_between(self._overlay, self._demand, self._before, self.shares, self._buckets)
+
+    def _splits(self, shares: Floats, flows: Any) -> Splits:
+        tunnels, nodes = self.tunnels, self.tunnels.network.nodes
+        return {
+            (nodes[tunnels.source[flow]], nodes[tunnels.target[flow]]): {
+                tuple(tunnels.path(at)): float(shares[at])
+                for at in range(tunnels.flow_start[flow], tunnels.flow_start[flow + 1])
+                if shares[at]
+            }
+            for flow in flows
+        }
+
+    def _rows(self) -> list[tuple[str, str, tuple[str, ...], float, float]]:
+        return [
+            (*ends, path, share, share * demand)
+            for (ends, paths), demand in zip(self.splits.items(), self._demand.tolist(), strict=True)
+            for path, share in paths.items()
+        ]
