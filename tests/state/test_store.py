@@ -148,7 +148,7 @@ def test_a_memory_of_another_release_is_rebuilt_from_the_matrices(site, monkeypa
 def test_a_newer_format_is_refused_by_name(site):
     site.init()
     site.sql("PRAGMA user_version = 7")
-    assert "wan.db has state format 7, and this steadywan reads format 1" in site.refusal(
+    assert "wan.db has state format 7, and this steadywan reads formats up to 2" in site.refusal(
         "step", site.matrix(6)
     )
 
@@ -173,13 +173,17 @@ def test_a_damaged_file_is_named(site, damage):
 def test_format_1_keeps_opening(site):
     with closing(sqlite3.connect(site.state)) as database:
         database.executescript((Path(__file__).parent / "format-1.sql").read_text())
+    untouched, matrix = site.state.read_bytes(), site.write("m.csv", "time,A>B\n2025-03-01T00:45,160\n")
     shown = site.json("show")
     assert {">".join(shown["tunnels"][key]): share for key, share in shown["shares"].items()} == {
         "A>B": 0.625,
         "A>C>B": 0.375,
     }
     assert "set_field:1001->mpls_label,output:3" in site.run("show", "rules").out
-    plan = site.json("step", site.write("m.csv", "time,A>B\n2025-03-01T00:45,160\n"))
+    site.run("step", matrix, "--dry-run")
+    assert site.state.read_bytes() == untouched
+    plan = site.json("step", matrix)
+    assert site.sql("PRAGMA user_version") == [(2,)]
     assert (plan["number"], plan["demand"], plan["stages"]) == (2, {"A>B": 160}, [])
     site.run("undo")
     site.run("undo")

@@ -15,7 +15,8 @@ from steadywan._state.plan import Plan
 from steadywan._state.setup import Setup
 from steadywan._update.buckets.table import Installed
 
-FORMAT = 1
+# Format 2 has the tables of format 1, and keys within their values that a reader of format 1 would overlook.
+FORMAT, _OLDEST_FORMAT = 2, 1
 APPLICATION_ID = 0x5357414E  # "SWAN"
 
 MOST_PLANS, MOST_MATRICES = 100, 4096
@@ -50,6 +51,8 @@ class Store:
         try:
             with self._explained():
                 self._sql.execute("PRAGMA trusted_schema = OFF")
+                # Deleting the journal is what commits, so its folder must reach the disk too.
+                self._sql.execute("PRAGMA synchronous = EXTRA")
                 self._sql.executescript(_SCHEMA) if new else self._check_format()
         except BaseException:
             self.close()
@@ -63,6 +66,8 @@ class Store:
         with self._explained():
             self._sql.execute("BEGIN IMMEDIATE" if writing else "BEGIN")
             try:
+                if writing and self._check_format() < FORMAT:
+                    self._sql.execute(f"PRAGMA user_version = {FORMAT}")
                 yield
                 self._sql.commit()
             except BaseException:
@@ -143,16 +148,17 @@ class Store:
             raise sqlite3.DatabaseError("a row is missing")
         return row
 
-    def _check_format(self) -> None:
+    def _check_format(self) -> int:
         (application,) = self._sql.execute("PRAGMA application_id").fetchone()
         (found,) = self._sql.execute("PRAGMA user_version").fetchone()
         if application != APPLICATION_ID:
             raise InputError(f"{self.name} is no state file. Give the one that steadywan init made.")
-        if found != FORMAT:
+        if not _OLDEST_FORMAT <= found <= FORMAT:
             raise InputError(
-                f"{self.name} has state format {found}, and this steadywan reads format {FORMAT}. "
+                f"{self.name} has state format {found}, and this steadywan reads formats up to {FORMAT}. "
                 "Upgrade steadywan to the newer version that wrote it."
             )
+        return int(found)
 
     @contextmanager
     def _explained(self) -> Iterator[None]:
