@@ -3,7 +3,7 @@
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, ClassVar, Protocol, Self
+from typing import Any, ClassVar, Literal, Protocol, Self
 
 from steadywan._model.arrays import Bools, Floats, Ints
 from steadywan._model.network import Network
@@ -13,6 +13,9 @@ from steadywan._update.stages.plan import Stage
 
 # What each node is to be given, by its name. Only the device that made it looks inside.
 Payloads = Mapping[str, Any]
+# What a switch does by itself with the traffic of a dead port: give it to the flow's next tunnel, as the
+# first release did; spread it over the flow's tunnels; or that, and otherwise send it round the link.
+Failover = Literal["next", "spread", "bypass"]
 
 
 @dataclass(frozen=True)
@@ -71,6 +74,7 @@ class Device(Protocol):
 class Deployment:
     device: Device
     tunnels: Tunnels
+    failover: Failover = "next"
 
     @property
     def network(self) -> Network:

@@ -66,7 +66,7 @@ class GroupEntry(NamedTuple):
 
     @property
     def steers(self) -> bool:
-        return True
+        return bool(self.kind != of.OFPGT_FF)
 
     def same_as(self, held: "Entry | None") -> bool:
         return held == self
@@ -97,10 +97,11 @@ def entry_of(rule: Rule) -> Entry:
     if isinstance(rule, Group):
         # Most buckets are one object many times over, and hashing each would take most of the time.
         distinct = {id(bucket): bucket for bucket in rule.buckets}
-        encoded = {identity: _bucket(bucket) for identity, bucket in distinct.items()}
+        encoded = {identity: _bucket(bucket, rule.fast_failover) for identity, bucket in distinct.items()}
         buckets = enumerate(encoded[id(bucket)] for bucket in rule.buckets)
         numbered = b"".join([each[:4] + index.to_bytes(4) + each[8:] for index, each in buckets])
-        return GroupEntry(rule.group_id, of.OFPGT_SELECT, numbered, _DP_HASH)
+        kind, properties = (of.OFPGT_FF, b"") if rule.fast_failover else (of.OFPGT_SELECT, _DP_HASH)
+        return GroupEntry(rule.group_id, kind, numbered, properties)
     instructions = _instructions(rule.actions, rule.goto_table)
     return FlowEntry(rule.table, rule.priority, _match(rule.match), rule.cookie, instructions)
 
@@ -168,6 +169,7 @@ def _match(match: Match) -> bytes:
         "in_port": match.in_port,
         "eth_type": match.eth_type,
         "mpls_label": match.label,
+        "mpls_bos": match.bottom_of_stack,
         "ipv4_dst" if match.eth_type == rules.IPV4 else "ipv6_dst": match.destination,
     }
     fields = b"".join(_field(name, value) for name, value in values.items() if value is not None)
@@ -189,11 +191,10 @@ def _instructions(actions: tuple[Action, ...], goto_table: int | None) -> bytes:
 
 
 @lru_cache(maxsize=1 << 16)
-def _bucket(bucket: Bucket) -> bytes:
-    properties = [
-        codec.OFPGroupBucketPropWeight(of.OFPGBPT_WEIGHT, weight=1),
-        codec.OFPGroupBucketPropWatch(of.OFPGBPT_WATCH_PORT, watch=bucket.watch_port),
-    ]
+def _bucket(bucket: Bucket, fast_failover: bool) -> bytes:
+    properties = [] if fast_failover else [codec.OFPGroupBucketPropWeight(of.OFPGBPT_WEIGHT, weight=1)]
+    if bucket.watch_port:
+        properties.append(codec.OFPGroupBucketPropWatch(of.OFPGBPT_WATCH_PORT, watch=bucket.watch_port))
     return _serialized(codec.OFPBucket(0, _actions(bucket.actions), properties))
 
 
@@ -213,6 +214,10 @@ def _actions(actions: tuple[Action, ...]) -> list[Any]:
                 found.append(codec.OFPActionSetField(eth_dst=mac))
             case rules.ToGroup(group_id):
                 found.append(codec.OFPActionGroup(group_id))
+            case rules.SetInPort(port):
+                found.append(codec.OFPActionSetField(in_port_nxm=port))
+            case rules.Resubmit(table):
+                found.append(codec.NXActionResubmitTable(table_id=table))
             case _:
                 assert_never(action)
     return found

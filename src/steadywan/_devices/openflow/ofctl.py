@@ -19,7 +19,9 @@ from steadywan._devices.openflow.rules import (
     Output,
     PopLabel,
     PushLabel,
+    Resubmit,
     SetDestinationMac,
+    SetInPort,
     ToGroup,
 )
 
@@ -56,12 +58,13 @@ def _line(change: Change) -> str:
 
 
 def _group(group: Group) -> str:
+    kind, weight = ("ff", "") if group.fast_failover else ("select,selection_method=dp_hash", "weight:1,")
     buckets = "".join(
-        f",bucket=bucket_id:{index},weight:1,watch_port:{bucket.watch_port},"
+        f",bucket=bucket_id:{index},{weight}{f'watch_port:{bucket.watch_port},' if bucket.watch_port else ''}"
         f"actions={','.join(map(_action, bucket.actions))}"
         for index, bucket in enumerate(group.buckets)
     )
-    return f"group add_or_mod group_id={group.group_id},type=select,selection_method=dp_hash{buckets}"
+    return f"group add_or_mod group_id={group.group_id},type={kind}{buckets}"
 
 
 def _place(rule: FlowRule) -> str:
@@ -69,6 +72,7 @@ def _place(rule: FlowRule) -> str:
     fields = {
         "in_port": match.in_port,
         "mpls_label": match.label,
+        "mpls_bos": match.bottom_of_stack,
         "nw_dst" if match.eth_type == IPV4 else "ipv6_dst": match.destination,
     }
     given = "".join(f",{name}={value}" for name, value in fields.items() if value is not None)
@@ -89,3 +93,7 @@ def _action(action: Action) -> str:
             return f"set_field:{mac}->eth_dst"
         case ToGroup(group_id):
             return f"group:{group_id}"
+        case SetInPort(port):
+            return f"set_field:{port}->in_port"
+        case Resubmit(table):
+            return f"resubmit(,{table})"

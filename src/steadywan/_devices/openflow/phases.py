@@ -29,7 +29,7 @@ def phases(plan: Rollout, *, whole: bool = True, again: bool = False) -> list[Ph
     """Always install, each of `plan.stages`, and remove; the first and the last may have no changes.
 
     With `whole=False` the changes are the same and come sooner, but `rules` leaves out unchanged flows.
-    A plan of `extend` that moves no share may still have one stage, for the ingress rules of a new inventory.
+    A plan of `extend` that moves no share may still have one stage, for the ingress rules of a new setup.
     With `again`, the changes lose no packet on switches that already have some or all of the plan.
     """
     # A spare tunnel may be only half there, so one that is needed again is installed again.
@@ -66,13 +66,15 @@ def installed_rules(setup: Deployment, installed: Installed, flows: Ints | None 
     flows = np.arange(tunnels.flow_count) if flows is None else flows
     present = (bucket_counts(tunnels, installed.table) > 0) | np.isin(tunnels.key, installed.spare)
     present &= np.isin(tunnels.flow, flows)
-    return network_rules(inventory_of(setup), tunnels, installed.table, np.flatnonzero(present), flows)
+    return network_rules(
+        inventory_of(setup), tunnels, installed.table, np.flatnonzero(present), flows, setup.failover
+    )
 
 
 def _ends(plan: Rollout, spare: Ints, whole: bool) -> tuple[NetworkRules, NetworkRules]:
     setup, earlier, tunnels, table = plan.setup, plan.earlier, plan.tunnels, plan.before.table
     flows = np.arange(tunnels.flow_count)
-    if earlier and earlier.device == setup.device and not whole:
+    if earlier and (earlier.device, earlier.failover) == (setup.device, setup.failover) and not whole:
         touched = (plan.shares != plan.shares_before) | np.isin(tunnels.key, plan.before.spare)
         flows = np.union1d(tunnels.flow[touched], flows[len(table) :])
     old = installed_rules(earlier, Installed(table, spare), flows[flows < len(table)]) if earlier else {}
@@ -82,7 +84,8 @@ def _ends(plan: Rollout, spare: Ints, whole: bool) -> tuple[NetworkRules, Networ
 
 def _switched(plan: Rollout) -> list[NetworkRules]:
     return [
-        ingress_rules(inventory_of(plan.setup), plan.tunnels, each.flows, each.rows) for each in plan.stages
+        ingress_rules(inventory_of(plan.setup), plan.tunnels, each.flows, each.rows, plan.setup.failover)
+        for each in plan.stages
     ]
 
 

@@ -9,6 +9,8 @@ label, so IPv4 and IPv6 each have their own label for a tunnel and their own gro
 from collections.abc import Iterable, Iterator
 
 from steadywan._base.errors import InputError
+from steadywan._devices.device import Failover
+from steadywan._devices.openflow.failover import bypass_rules, link_group, scattered_order
 from steadywan._devices.openflow.inventory import Inventory, Prefix
 from steadywan._devices.openflow.rules import (
     GROUP_IDS,
@@ -39,23 +41,35 @@ _Placed = Iterator[tuple[str, Rule]]
 
 
 def network_rules(
-    inventory: Inventory, tunnels: Tunnels, table: Ints, present: Ints, flows: Ints
+    inventory: Inventory,
+    tunnels: Tunnels,
+    table: Ints,
+    present: Ints,
+    flows: Ints,
+    failover: Failover = "next",
 ) -> NetworkRules:
     """Each switch's rules: delivery, the tunnels at the positions `present`, and the ingress of `flows`."""
     if shortage := inventory.label_shortage(len(tunnels)):
         raise InputError(shortage)
     placed = [*_delivery(inventory), *_exceptions(inventory, tunnels)]
+    protected = failover == "bypass"
+    if protected:
+        placed += bypass_rules(inventory, tunnels.network)
     for tunnel in present.tolist():
-        placed += _tunnel(inventory, tunnels, tunnel)
+        placed += _tunnel(inventory, tunnels, tunnel, protected)
     for flow in flows.tolist():
-        placed += _ingress(inventory, tunnels, flow, table[flow].tolist())
+        placed += _ingress(inventory, tunnels, flow, table[flow].tolist(), failover)
     return _by_switch(inventory, placed)
 
 
-def ingress_rules(inventory: Inventory, tunnels: Tunnels, flows: Ints, rows: Ints) -> NetworkRules:
+def ingress_rules(
+    inventory: Inventory, tunnels: Tunnels, flows: Ints, rows: Ints, failover: Failover = "next"
+) -> NetworkRules:
     """The groups and ingress rules alone, of `flows` with these rows of a bucket table."""
     pairs = zip(flows.tolist(), rows.tolist(), strict=True)
-    return _by_switch(inventory, (each for pair in pairs for each in _ingress(inventory, tunnels, *pair)))
+    return _by_switch(
+        inventory, (each for pair in pairs for each in _ingress(inventory, tunnels, *pair, failover))
+    )
 
 
 def _by_switch(inventory: Inventory, placed: Iterable[tuple[str, Rule]]) -> NetworkRules:
@@ -65,11 +79,22 @@ def _by_switch(inventory: Inventory, placed: Iterable[tuple[str, Rule]]) -> Netw
     return rules
 
 
-def _ingress(inventory: Inventory, tunnels: Tunnels, flow: int, row: list[int]) -> _Placed:
+def _ingress(
+    inventory: Inventory, tunnels: Tunnels, flow: int, row: list[int], failover: Failover
+) -> _Placed:
     nodes, first = tunnels.network.nodes, int(tunnels.flow_start[flow])
     name, egress = nodes[tunnels.source[flow]], inventory.switches[nodes[tunnels.target[flow]]]
+    if failover != "next":
+        row = [row[index] for index in scattered_order(len(row))]
+    leaving = {at: int(tunnels.path_links(first + at)[0]) for at in set(row) if at >= 0}
+    # A tunnel that leaves by another port is a better way out than a bypass.
+    protected = failover == "bypass" and len(set(leaving.values())) == 1
     for version in egress.ip_versions:
-        buckets = {at: _bucket(inventory, tunnels, first + at, version) for at in set(row) if at >= 0}
+        buckets = {}
+        for at, link in leaving.items():
+            push = PushLabel(inventory.label(int(tunnels.key[first + at]), version))
+            port = inventory.switches[name].ports[nodes[tunnels.network.target[link]]]
+            buckets[at] = Bucket(None if protected else port, (push, _over(link, port, protected)))
         group = Group(GROUP_IDS[2 * flow + (version == 6)], tuple(buckets[at] for at in row if at >= 0))
         yield name, group
         mark, actions = cookie(Role.INGRESS, flow), (ToGroup(group.group_id),)
@@ -78,25 +103,28 @@ def _ingress(inventory: Inventory, tunnels: Tunnels, flow: int, row: list[int]) 
                 yield name, _by_prefix(inventory, inventory.table, prefix, mark, actions)
 
 
-def _bucket(inventory: Inventory, tunnels: Tunnels, tunnel: int, version: int) -> Bucket:
-    here, onward, *_ = tunnels.path(tunnel)
-    port = inventory.switches[here].ports[onward]
-    return Bucket(port, (PushLabel(inventory.label(int(tunnels.key[tunnel]), version)), Output(port)))
+def _over(link: int, port: int, protected: bool) -> Action:
+    return ToGroup(link_group(link)) if protected else Output(port)
 
 
-def _tunnel(inventory: Inventory, tunnels: Tunnels, tunnel: int) -> _Placed:
+def _tunnel(inventory: Inventory, tunnels: Tunnels, tunnel: int, protected: bool) -> _Placed:
     path, key = tunnels.path(tunnel), int(tunnels.key[tunnel])
+    links = tunnels.path_links(tunnel).tolist()
     for version in inventory.switches[path[-1]].ip_versions:
-        for previous, name, onward in zip(path[:-1], path[1:], [*path[2:], None], strict=True):
-            ports = inventory.switches[name].ports
-            pop = (PopLabel(_ETH_TYPES[version]),)
+        for at, name in enumerate(path[1:], 1):
+            ports, is_egress = inventory.switches[name].ports, at == len(links)
+            actions: tuple[Action, ...] = (
+                (PopLabel(_ETH_TYPES[version]),)
+                if is_egress
+                else (DecrementLabelTtl(), _over(links[at], ports[path[at + 1]], protected))
+            )
             rule = FlowRule(
                 table=inventory.table,
                 priority=inventory.priority,
-                match=Match(eth_type=MPLS, in_port=ports[previous], label=inventory.label(key, version)),
+                match=Match(eth_type=MPLS, in_port=ports[path[at - 1]], label=inventory.label(key, version)),
                 cookie=cookie(Role.TUNNEL, key),
-                actions=pop if onward is None else (DecrementLabelTtl(), Output(ports[onward])),
-                goto_table=inventory.table + 1 if onward is None else None,
+                actions=actions,
+                goto_table=inventory.table + 1 if is_egress else None,
             )
             yield name, rule
 

@@ -15,6 +15,7 @@ class Role(IntEnum):
     TUNNEL = 2  # forwards or pops a label
     DELIVERY = 3  # hands a packet to the port of its prefix
     EXCEPTION = 4  # keeps a longer prefix out of the flow to a shorter one
+    BYPASS = 5  # carries packets round a link that is down
 
 
 @dataclass(frozen=True, slots=True)
@@ -49,7 +50,21 @@ class ToGroup:
     group_id: int
 
 
-Action = Output | PushLabel | PopLabel | DecrementLabelTtl | SetDestinationMac | ToGroup
+@dataclass(frozen=True, slots=True)
+class SetInPort:
+    port: int
+
+
+@dataclass(frozen=True, slots=True)
+class Resubmit:
+    """Look the packet up again. This and `SetInPort` are extensions of Open vSwitch."""
+
+    table: int
+
+
+Action = (
+    Output | PushLabel | PopLabel | DecrementLabelTtl | SetDestinationMac | ToGroup | SetInPort | Resubmit
+)
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -57,6 +72,7 @@ class Match:
     eth_type: int
     in_port: int | None = None
     label: int | None = None
+    bottom_of_stack: int | None = None
     destination: str | None = None  # a prefix of eth_type's family, as `ipaddress` prints it
 
 
@@ -78,16 +94,20 @@ class FlowRule:
 
 @dataclass(frozen=True, slots=True)
 class Bucket:
-    watch_port: int
+    watch_port: int | None
     actions: tuple[Action, ...]
 
 
 @dataclass(frozen=True, slots=True)
 class Group:
-    """A select group with selection_method=dp_hash. Bucket i has id i and weight 1; with none, it drops."""
+    """A select group with selection_method=dp_hash. Bucket i has id i and weight 1; with none, it drops.
+
+    A fast-failover group takes its first live bucket instead.
+    """
 
     group_id: int
     buckets: tuple[Bucket, ...]
+    fast_failover: bool = False
 
     @property
     def key(self) -> "Key":
@@ -119,7 +139,7 @@ def counted_flow(rule_cookie: int) -> int | None:
 
 def steers(rule: Rule) -> bool:
     """Whether a rule sends traffic into tunnels, and so may be installed only after them."""
-    return isinstance(rule, Group) or counted_flow(rule.cookie) is not None
+    return not rule.fast_failover if isinstance(rule, Group) else counted_flow(rule.cookie) is not None
 
 
 def difference(old: Rules, new: Rules) -> list[Change]:
@@ -135,7 +155,7 @@ def difference(old: Rules, new: Rules) -> list[Change]:
 
 
 def with_tunnels_of(old: Rules, new: Rules) -> Rules:
-    """The first step from `old` to `new`: all that `new` needs but its groups and ingress rules.
+    """The first step from `old` to `new`: all that `new` needs but its select groups and ingress rules.
 
     Once every switch has taken it, `old | new` switches the ingresses, and after a wait `new` tidies up.
     """
