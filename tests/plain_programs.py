@@ -57,7 +57,7 @@ def whole_trace_program(problem, static=False):
     for slot in problem.scored:
         overlay, demand = problem.overlay(slot), problem.traffic.demand[slot]
         tunnels = overlay.tunnels
-        shares, loads = add_split(program, overlay, demand, costs.routing_price(tunnels, demand))
+        shares, loads = add_split(program, overlay, demand, costs.at(slot).routing_price(tunnels, demand))
         for terms, capacity in zip(loads, overlay.capacity, strict=True):
             program.row("ub", [*terms, (program.variable(costs.overload_weight), -1)], capacity)
         now = {tunnels.key[tunnel]: share for tunnel, share in shares.items()}

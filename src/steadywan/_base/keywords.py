@@ -25,12 +25,14 @@ class ScoreKeywords(ReadKeywords, total=False):
     start: int
     slots: int | None
     events: Any
+    event_notice: int
     fail_random: int
 
     k: int
     seed: int
 
     metric: Literal["hops", "km", "weight"]
+    prices: Any
     update_cost: Literal["traffic", "rules", "bandwidth"]
     update_weight: float
     overload_weight: float

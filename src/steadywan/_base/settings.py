@@ -25,6 +25,14 @@ class Settings(ReadSettings):
     events: Any = option(
         None, str, TRACE, "CSV of capacity changes and failures.", metavar="FILE", or_object=True
     )
+    event_notice: int = option(
+        0,
+        int,
+        TRACE,
+        "rhc, afhc and their -cap forms know --events this many slots ahead, as for planned work.",
+        at_least=0,
+        at_most=1000,
+    )
     fail_random: int = option(0, int, TRACE, "Draw this many link failures.", at_least=0, at_most=100_000)
 
     tunnels: Any = option(
@@ -39,6 +47,9 @@ class Settings(ReadSettings):
     seed: int = option(0, int, TUNNELS, "Seed of everything random.", at_least=0)
 
     metric: str = option("hops", str, COSTS, "A tunnel's length.", choices=("hops", "km", "weight"))
+    prices: Any = option(
+        None, str, COSTS, "CSV of link prices over time, in place of lengths.", metavar="FILE", or_object=True
+    )
     update_cost: str = option(
         "traffic", str, COSTS, "What a change is charged for.", choices=("traffic", "rules", "bandwidth")
     )
@@ -60,8 +71,10 @@ class Settings(ReadSettings):
     forecast_error: float = option(
         0.0, float, SCHEMES, "oracle: bound on the relative error, per slot of lead.", at_least=0, at_most=1e6
     )
-    window: int = option(4, int, SCHEMES, "rhc, afhc: w, slots of look-ahead.", at_least=0, at_most=1000)
-    epsilon: float = option(1.0, float, SCHEMES, "ra: ε of the regulariser.", above=0)
+    window: int = option(
+        4, int, SCHEMES, "rhc, afhc, -cap too: w, slots of look-ahead.", at_least=0, at_most=1000
+    )
+    epsilon: float = option(1.0, float, SCHEMES, "ra, ra-cap: ε of the regulariser.", above=0)
     capacity_weight: float | None = option(
         None, float, SCHEMES, "ra, rhc, afhc: c. The median capacity by default.", at_least=0, at_most=1e18
     )
@@ -82,7 +95,7 @@ class Settings(ReadSettings):
         None, float, SCHEMES, "steady: seconds after which the best split so far is taken.", above=0
     )
     solver: str = option(
-        "auto", str, SCHEMES, "Solver of steady, sol, greedy and opt.", choices=("auto", "highs", "fast")
+        "auto", str, SCHEMES, "Solver of each scheme that needs one.", choices=("auto", "highs", "fast")
     )
     gap: float | None = option(
         None, float, SCHEMES, "Relative gap at which the fast solvers stop.", above=0, at_most=1

@@ -1,16 +1,21 @@
-"""When the rows of an events file happen."""
+"""When the rows of an events or prices file happen."""
 
 import re
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from steadywan._files.changes_file import read_slot
 from steadywan._files.notes import quoted
+from steadywan._files.text.rates import MISSING
 from steadywan._files.text.table import Row, Table
 from steadywan._files.text.times import parse_times
+from steadywan._model.arrays import Times
 from steadywan._model.traffic import Traffic
 
 _COUNT = re.compile(r"-?\d{1,7}(?:\.0*)?")  # longer ones are seconds since 1970, or 20250313
+_END_HEADING = re.compile(r"duration|until|(?:end|stop)(?:[ _]?(?:time|slot|date)|$)", re.IGNORECASE)
 _SECOND = np.timedelta64(1, "s")
 # The time reader puts a time without a date on 1 January 1970.
 _DATED_FROM = np.datetime64("1970-01-03")
@@ -27,17 +32,14 @@ def event_moments(table: Table, rows: list[Row], traffic: Traffic | None) -> lis
         if traffic is None:
             return [0.0] * len(rows)
         raise document.error("the events have no time. Add a column time or slot.", table.header_line)
-    texts = [f"{row['date']} {row['time']}".strip() for row in rows]
-    if table.has("slot") and (not any(texts) or all(row["slot"] for row in rows)):
-        moments = [float(read_slot(row)) for row in rows]
+    written = slots_or_times(table, rows)
+    if written.dtype.kind == "M":
+        moments = _from_times(rows, written, traffic)
+    else:
+        moments = written.tolist()
         if rows and traffic is not None and traffic.first_slot:
             sentence = "its slots count from the trace's first row, so its slot 0 is slot {first}."
             document.notes.add(sentence, 1, f"{traffic.first_slot} of {traffic.name}")
-    elif not table.has("date") and all(map(_COUNT.fullmatch, texts)):
-        moments = [float(read_slot(row, "time")) for row in rows]
-        document.notes.add("took {n} time{s} for slots, counted from the trace's first row, 0.", len(rows))
-    else:
-        moments = _from_times(table, rows, texts, traffic)
     if traffic is not None:
         last = traffic.slot_count - 1
         for sentence, count in (
@@ -52,15 +54,42 @@ def event_moments(table: Table, rows: list[Row], traffic: Traffic | None) -> lis
     return moments
 
 
-def _from_times(table: Table, rows: list[Row], texts: list[str], traffic: Traffic | None) -> list[float]:
-    times = parse_times(table.document, texts, [row.line for row in rows])
+def slots_or_times(table: Table, rows: list[Row]) -> NDArray[Any]:
+    """Each row's slot as a float, or else each row's time."""
+    texts = list(map(_time_text, rows))
+    if table.has("slot") and (not any(texts) or all(row["slot"] for row in rows)):
+        return np.array([read_slot(row) for row in rows], np.float64)
+    if not table.has("date") and all(map(_COUNT.fullmatch, texts)):
+        sentence = "took {n} time{s} for slots, counted from the trace's first row, 0."
+        table.document.notes.add(sentence, len(rows))
+        return np.array([read_slot(row, "time") for row in rows], np.float64)
+    return parse_times(table.document, texts, [row.line for row in rows])
+
+
+def refuse_ends(table: Table, rows: list[Row], what: str, remedy: str) -> None:
+    """Left unread, such a column would make every row hold for ever."""
+    for column, heading in enumerate(table.header):
+        if _END_HEADING.match(heading) and column != table.column("target"):
+            for row in rows:
+                if row.cells[column].casefold() not in MISSING:
+                    raise row.error(
+                        f"{what} holds until another row changes it, so {quoted(heading)} cannot be used. "
+                        f"Remove that column, and {remedy}."
+                    )
+
+
+def _time_text(row: Row) -> str:
+    return f"{row['date']} {row['time']}".strip()
+
+
+def _from_times(rows: list[Row], times: Times, traffic: Traffic | None) -> list[float]:
     if traffic is None or not rows:
         return times.astype(np.float64).tolist()
     if traffic.times is None:
         raise rows[0].error(f"{traffic.name} has no times. Give the events a column slot, counted from 0.")
     if len(odd := np.flatnonzero((times >= _DATED_FROM) != (traffic.times[0] >= _DATED_FROM))):
         raise rows[odd[0]].error(
-            f"only one of {quoted(texts[odd[0]])} and the times of {traffic.name} has a date. "
+            f"only one of {quoted(_time_text(rows[odd[0]]))} and the times of {traffic.name} has a date. "
             "Write them alike."
         )
     return ((times - traffic.times[0]) / _SECOND / (traffic.slot_seconds or 1)).tolist()

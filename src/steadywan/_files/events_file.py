@@ -1,20 +1,19 @@
 """The events CSV: `time` or `slot`, `source,target,capacity`. A row without a target is about a node."""
 
 import math
-import re
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from steadywan._base.read_settings import ReadSettings
-from steadywan._files.event_times import event_moments, is_timed
+from steadywan._files.event_times import event_moments, is_timed, refuse_ends
 from steadywan._files.node_lookup import NodeLookup
 from steadywan._files.notes import quoted
 from steadywan._files.text.document import read_document
 from steadywan._files.text.headings import read_heading
 from steadywan._files.text.rates import MISSING
-from steadywan._files.text.table import Row, Table, find_table, no_header
+from steadywan._files.text.table import Row, find_table, no_header
 from steadywan._model.events import Events
 from steadywan._model.network import Network
 from steadywan._model.traffic import Traffic
@@ -25,7 +24,6 @@ _WORDS = dict.fromkeys(("down", "fail", "failed", "off"), 0.0) | dict.fromkeys(
 )
 _NODE_HEADINGS = ("node", "router", "switch")
 _STATE_HEADINGS = ("state", "status", "event", "action")
-_END_HEADING = re.compile(r"duration|until|(?:end|stop)(?:[ _]?(?:time|slot|date)|$)", re.IGNORECASE)
 
 
 class _Event(NamedTuple):
@@ -50,7 +48,7 @@ def read_events(
             document, "An events CSV needs the columns time or slot, source, target and capacity."
         )
     rows, nodes = list(table), NodeLookup(network)
-    _refuse_ends(table, rows)
+    refuse_ends(table, rows, "an event", "add a row with the capacity up for each repair")
     document.notes.add("there are no events in it.", not rows)
     events: dict[tuple[float, int, int | None], _Event] = {}
     for row, moment in zip(rows, event_moments(table, rows, traffic), strict=True):
@@ -71,18 +69,6 @@ def _as_header(cells: list[str]) -> int:
     place = meanings >= {"source", "target"} or not words.isdisjoint(_NODE_HEADINGS)
     state = "capacity" in meanings or not words.isdisjoint(_STATE_HEADINGS)
     return len(meanings) + 1 if place and state else 0
-
-
-def _refuse_ends(table: Table, rows: list[Row]) -> None:
-    """Left unread, such a column would make every outage last for ever."""
-    for column, heading in enumerate(table.header):
-        if _END_HEADING.match(heading) and column != table.column("target"):
-            for row in rows:
-                if row.cells[column].casefold() not in MISSING:
-                    raise row.error(
-                        f"an event holds until another row changes it, so {quoted(heading)} cannot be used. "
-                        "Remove that column, and add a row with the capacity up for each repair."
-                    )
 
 
 def _event(row: Row, moment: float, nodes: NodeLookup) -> _Event:

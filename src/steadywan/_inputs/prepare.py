@@ -14,6 +14,7 @@ from steadywan._files.plausibility import unit_warning
 from steadywan._files.traces.read import load_traffic
 from steadywan._inputs.datasets import DATASETS, fetched
 from steadywan._inputs.failures import capacity_changes, draw_failures, failures_note
+from steadywan._inputs.prices import prices_for_trace
 from steadywan._inputs.tunnels import make_tunnels
 from steadywan._inputs.warnings import idle_note, rescue_note, unserved_note
 from steadywan._model.costs import Costs
@@ -45,14 +46,18 @@ def prepare(network_source: Any, traffic_source: Any, settings: Settings) -> Pre
     events = Events.none()
     if settings.events is not None:
         events = read_events(settings.events, network, settings, traffic)
+    elif settings.event_notice:
+        raise InputError("--event-notice is how early the events are known. Add --events, or leave it out.")
+    prices, price_notes = prices_for_trace(network, traffic, scored, settings)
     tunnels, tunnel_notes = make_tunnels(network, traffic.source, traffic.target, settings)
-    notes: list[str | None] = [*network.notes, *traffic.notes, *tunnel_notes, *events.notes]
+    notes: list[str | None] = [*network.notes, *traffic.notes, *tunnel_notes, *events.notes, *price_notes]
     problem = Problem(
         traffic=traffic,
-        costs=Costs.of(settings),
+        costs=Costs.of(settings, prices),
         scored=scored,
         overlays=(Overlay(tunnels, network.capacity),),
         overlay_starts=(scored.start,),
+        events=events,
     )
 
     scale = settings.scale if settings.load is None else _scale_for_load(problem, settings.load)

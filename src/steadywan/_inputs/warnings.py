@@ -41,6 +41,8 @@ def unserved_note(problem: Problem) -> str | None:
 
 def idle_note(problem: Problem, limit: float) -> str | None:
     """Said of a trace whose shortest paths keep every link within `limit`."""
+    if problem.costs.prices is not None:
+        return None  # changing prices tell schemes apart at any load
     peak = 0.0
     for overlay, demands in _stretches(problem):
         tunnels = overlay.tunnels

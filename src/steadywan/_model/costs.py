@@ -1,13 +1,15 @@
 """The prices of routing, change and overload."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from steadywan._base.errors import InputError
 from steadywan._base.settings import Settings
 from steadywan._model.arrays import Floats
+from steadywan._model.network import Network
+from steadywan._model.prices import Prices
 from steadywan._model.tunnels import Tunnels
 
 PriceFunction = Callable[[Tunnels, Floats], Floats]
@@ -21,9 +23,11 @@ class Costs:
     overload_weight: float = 20.0
     alpha: PriceFunction | None = None
     beta: PriceFunction | None = None
+    prices: Prices | None = None
+    slot: int = 0  # the one whose prices hold
 
     @classmethod
-    def of(cls, settings: Settings) -> "Costs":
+    def of(cls, settings: Settings, prices: Prices | None = None) -> "Costs":
         return cls(
             metric=settings.metric,
             update_cost=settings.update_cost,
@@ -31,7 +35,25 @@ class Costs:
             overload_weight=settings.overload_weight,
             alpha=settings.alpha,
             beta=settings.beta,
+            prices=prices,
         )
+
+    def at(self, slot: int) -> "Costs":
+        """The costs in a slot. Without prices all slots have the same."""
+        return self if self.prices is None else replace(self, slot=slot)
+
+    def ahead(self, lead: int) -> "Costs":
+        return self.at(self.slot + lead)
+
+    def link_lengths(self, network: Network) -> Floats:
+        """Each link's price, or its length under the metric where it has none."""
+        lengths = network.link_lengths(self.metric)
+        return lengths if self.prices is None else self.prices.at(self.slot, lengths)
+
+    def length(self, tunnels: Tunnels) -> Floats:
+        if self.prices is None:
+            return tunnels.length(self.metric)
+        return tunnels.path_sum(self.link_lengths(tunnels.network))
 
     @property
     def charges_bandwidth(self) -> bool:
@@ -42,7 +64,7 @@ class Costs:
         """β: what each tunnel costs a slot when it carries all of its flow."""
         if self.beta is not None:
             return _users_price("beta", self.beta, tunnels, demand)
-        return demand[tunnels.flow] * tunnels.length(self.metric)
+        return demand[tunnels.flow] * self.length(tunnels)
 
     def update_price(self, tunnels: Tunnels, demand: Floats) -> Floats:
         """α: what it costs to raise or lower each tunnel's share by 1."""

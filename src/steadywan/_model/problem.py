@@ -1,9 +1,13 @@
 """A trace to be routed: all that scoring and the schemes with hindsight need."""
 
 from bisect import bisect_right
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
+import numpy as np
+
+from steadywan._model.arrays import Floats
 from steadywan._model.costs import Costs
+from steadywan._model.events import Events
 from steadywan._model.network import Network
 from steadywan._model.overlay import Overlay
 from steadywan._model.traffic import Traffic
@@ -17,6 +21,7 @@ class Problem:
     scored: range  # slots count from the trace's first row
     overlays: tuple[Overlay, ...]  # each holds the tunnels of the one before it, and perhaps more
     overlay_starts: tuple[int, ...]
+    events: Events = field(default_factory=Events.none)  # the user's, without the random failures
 
     @property
     def tunnels(self) -> Tunnels:
@@ -29,3 +34,19 @@ class Problem:
 
     def overlay(self, slot: int) -> Overlay:
         return self.overlays[bisect_right(self.overlay_starts, slot) - 1]
+
+    def announced(self, slot: int, notice: int) -> tuple[Floats, ...]:
+        """The capacities in the `notice` slots after `slot`, for one who knows the events to come.
+
+        Random failures and their repairs are never known ahead.
+        """
+        if not notice:
+            return ()
+        stop = slot + notice + 1
+        planned = dict(self.events.timeline(self.network.capacity, slot, stop))
+        capacity = self.overlay(slot).capacity
+        failed, later = (capacity == 0) & (planned[slot] > 0), []
+        for coming in range(slot + 1, stop):
+            capacity = np.where(failed, 0, planned[coming]) if coming in planned else capacity
+            later.append(capacity)
+        return tuple(later)

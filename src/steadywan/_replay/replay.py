@@ -39,9 +39,10 @@ def replay_online(
         began = work_clock()
         forecast = outlook.forecast(accuracy.leads)
         forecasting += work_clock() - began
+        announced = problem.announced(slot, min(settings.event_notice, settings.window))
         for name, engine in engines.items():
-            began = work_clock()
-            shares = engine.decide(problem.overlay(slot))
+            began, engine.costs = work_clock(), problem.costs.at(slot)
+            shares = engine.decide(problem.overlay(slot), announced)
             seconds[name] += work_clock() - began
             scorers[name].add(shares)
             if engine.gap is not None:

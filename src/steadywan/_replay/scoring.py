@@ -41,16 +41,22 @@ class Outcome:
     def figures(self) -> dict[str, float]:
         sums = {name: float(values.sum()) for name, values in self.per_slot.items()}
         peaks = self.per_slot["peak_utilization"]
+        # The paper's remark after Theorem 1: capacity holds once all of a slot's rates are scaled down.
+        factors = np.divide(1, peaks, out=np.ones_like(peaks), where=peaks > FULL)
+        admitted = float(factors @ (self.per_slot["demand"] - self.per_slot["unserved"]))
         certificate = {"gap": self.gap, "lower_bound": self.lower_bound}
         return {
             "total": self.total,
             "routing": sums["routing"],
             "update": sums["update"],
             "overload": sums["overload"],
+            "paper_objective": sums["routing"] + sums["update"],
             "peak_utilization": float(peaks.max()),
             "overloaded_slots": int((peaks > FULL).sum()),
             "flows_changed_per_slot": sums["flows_changed"] / len(peaks),
             "delivered_share": min(1.0, sums["delivered"] / sums["demand"]) if sums["demand"] else 1.0,
+            "scaling_factor": float(factors.min()),
+            "admitted_share": min(1.0, admitted / sums["demand"]) if sums["demand"] else 1.0,
             "unserved": sums["unserved"],
             "seconds_per_slot": self.seconds / len(peaks),
             **{name: float(value) for name, value in certificate.items() if value is not None},
@@ -72,7 +78,7 @@ class Scorer:
 
     def add(self, shares: Floats) -> None:
         """Score the next slot's split, given over that slot's tunnels."""
-        problem, costs = self._problem, self._problem.costs
+        problem, costs = self._problem, self._problem.costs.at(self._slot)
         overlay, demand = problem.overlay(self._slot), problem.traffic.demand[self._slot]
         tunnels = overlay.tunnels
         rate = demand[tunnels.flow] * shares

@@ -42,6 +42,8 @@ def series(outcome: Outcome, key: str) -> Floats:
 def cost_unit(problem: Problem) -> str:
     if problem.costs.beta is not None:
         return "units of β"
+    if problem.costs.prices is not None:
+        return "Mbit/s × price"
     return "Mbit/s × hops" if problem.costs.metric == "hops" else "Mbit/s × mean links"
 
 

@@ -32,7 +32,7 @@ class Engine:
     ) -> None:
         self.scheme = scheme
         self.outlook = outlook
-        self.costs = costs
+        self.costs = costs  # of the slot to be decided
         self.buckets = buckets
         self.max_utilization = max_utilization  # what rounding to buckets should mind
         self._installed: tuple[Tunnels, Floats] | None = None
@@ -51,7 +51,8 @@ class Engine:
         """Say which split is really in force. `decide` assumes that its own answer is."""
         self._installed = tunnels, shares
 
-    def decide(self, overlay: Overlay) -> Floats:
+    def decide(self, overlay: Overlay, announced: tuple[Floats, ...] = ()) -> Floats:
+        """`announced` holds the capacities of the next slots, as far as they are known."""
         tunnels = overlay.tunnels
         if self._installed is None:
             installed = np.zeros(len(tunnels))
@@ -61,6 +62,7 @@ class Engine:
             installed=read_only(installed),
             first=self._installed is None,
             overlay=overlay,
+            announced=announced,
             costs=self.costs,
             outlook=self.outlook,
         )

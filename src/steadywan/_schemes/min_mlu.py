@@ -30,7 +30,7 @@ class MinMlu:
         overlay, tunnels, demand = slot.overlay, slot.tunnels, slot.demand
         routing = slot.costs.routing_price(tunnels, demand)
         idle = (demand == 0) & (tunnels.flow_sum(routing) == 0)
-        cheapest = overlay.cheapest(np.where(idle[tunnels.flow], tunnels.length(slot.costs.metric), routing))
+        cheapest = overlay.cheapest(np.where(idle[tunnels.flow], slot.costs.length(tunnels), routing))
         solver = SlotSolver(self._solver, self._wanted_gap)
         self.gap = None
         if not demand[overlay.served].any():

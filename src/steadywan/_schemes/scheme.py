@@ -17,10 +17,11 @@ class Slot:
 
     installed: Floats  # the split in force; it may use tunnels that have just died; all 0 at first
     first: bool  # nothing is installed yet, so this decision pays no update cost
-    # The next three are for the built-in schemes, and no part of the public API.
+    # The rest is for the built-in schemes, and no part of the public API.
     overlay: Overlay
-    costs: Costs
+    costs: Costs  # with this slot's prices
     outlook: Outlook
+    announced: tuple[Floats, ...] = ()  # the capacities of the next slots, as far as they are known
 
     @property
     def tunnels(self) -> Tunnels:

@@ -8,7 +8,7 @@ class Shortest:
     even = False
 
     def decide(self, slot: Slot) -> Floats:
-        return slot.overlay.cheapest(slot.tunnels.length(slot.costs.metric), even=self.even)
+        return slot.overlay.cheapest(slot.costs.length(slot.tunnels), even=self.even)
 
 
 class Ecmp(Shortest):

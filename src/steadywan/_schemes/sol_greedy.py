@@ -25,7 +25,7 @@ class Sol:
         tunnels, demand, costs = slot.tunnels, slot.demand, slot.costs
         charged = self.counts_updates and not slot.first
         installed = slot.installed if charged else np.zeros(len(tunnels))
-        start = slot.overlay.repaired(installed, tunnels.length(costs.metric))
+        start = slot.overlay.repaired(installed, costs.length(tunnels))
         if not charged and costs.beta is None and (slot.link_load(start) <= slot.capacity).all():
             self.gap = None
             return start

@@ -13,6 +13,7 @@ from steadywan._base.settings import Settings
 from steadywan._devices.catalogue import DEFAULT_KIND, KINDS, read_device
 from steadywan._devices.device import Device
 from steadywan._files.text.csv_writing import atomic_write
+from steadywan._inputs.prices import load_prices
 from steadywan._model.network import Network
 from steadywan._schemes.catalogue import make_scheme, unused_settings_note
 from steadywan._state import growth
@@ -56,6 +57,9 @@ def create_state(
     if note := unused_settings_note([algorithm], used):
         log.warning(note)
     network = read_network(network, used)
+    prices, notes = load_prices(network, used)
+    for note in notes:
+        log.warning(note)
     given = None if inventory is None else checked_device(inventory, device, network)
     opening = Opening.of(network, history, used, growth.addressed_pairs(network, given) if given else None)
     used, tunnels, measured, label = opening.settings, opening.tunnels, opening.measured, opening.label
@@ -63,13 +67,14 @@ def create_state(
         raise InputError(shortage)
     setup = Setup(
         scheme=algorithm,
-        settings=replace(used, events=None, hosts=used.hosts and os.path.abspath(used.hosts)),
+        settings=replace(used, events=None, prices=None, hosts=used.hosts and os.path.abspath(used.hosts)),
         max_stages=max_stages or MAX_STAGES,
         slot_seconds=opening.slot_seconds,
         tunnels=tunnels,
         device=given or KINDS[device].template(network),
         templated=given is None,
         hosts=hosts_text(used),
+        prices=prices,
     )
     capacity = network.capacity
     if used.events is not None:

@@ -3,7 +3,6 @@
 import zlib
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
-from datetime import UTC, datetime
 from importlib.metadata import version
 from itertools import chain
 
@@ -17,6 +16,7 @@ from steadywan._model.costs import Costs
 from steadywan._model.memory import restore, snapshot
 from steadywan._schemes.catalogue import make_scheme
 from steadywan._schemes.engine import Engine
+from steadywan._state.clock import costs_after, utc_now
 from steadywan._state.packing import pack, unpack
 from steadywan._state.plan import Plan
 from steadywan._state.setup import Setup
@@ -72,7 +72,9 @@ def decide(
     outlook = Outlook(make_forecaster(settings, setup.network, setup.slot_seconds), tunnels.flow_count)
     # Until something is measured there is nothing to optimise, but traffic must flow to be measured.
     scheme = make_scheme(setup.scheme if seen + len(measured) else "shortest", settings)
-    engine = Engine.of(scheme, outlook, Costs.of(settings), settings)
+    costs, made = Costs.of(settings, setup.prices), utc_now()
+    costs = costs_after(costs, seen + len(measured), time, setup.slot_seconds, made)
+    engine = Engine.of(scheme, outlook, costs, settings)
     fits = {"outlook": _fit(outlook, setup.slot_seconds, tunnels.flow_count)}
     fits["scheme"] = _fit(scheme, setup.network.link_count, tunnels.flow_count)
     again = _recall(engine, fits, past) if past and seen else ()
@@ -90,7 +92,7 @@ def decide(
     plan = Plan(
         number=past.plan.number + 1 if past else 0,
         kind=kind,
-        made=datetime.now(UTC).strftime("%Y-%m-%dT%H:%M:%SZ"),
+        made=made,
         time=time,
         observed=seen + len(measured),
         setup=setup,

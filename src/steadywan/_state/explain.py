@@ -8,6 +8,7 @@ from steadywan._model.costs import Costs
 from steadywan._model.names import join_names
 from steadywan._model.network import utilization
 from steadywan._model.overlay import Overlay
+from steadywan._state.clock import costs_after
 from steadywan._state.plan import Plan
 
 _FLOWS_SHOWN, _LINKS_SHOWN = 20, 6
@@ -24,7 +25,9 @@ class Explanation:
     def __init__(self, plan: Plan) -> None:
         self._plan, self._tunnels = plan, plan.tunnels
         self._change = plan.shares - plan.shares_before
-        self._overlay, self._costs = Overlay(plan.tunnels, plan.capacity), Costs.of(plan.setup.settings)
+        self._overlay, setup = Overlay(plan.tunnels, plan.capacity), plan.setup
+        costs = Costs.of(setup.settings, setup.prices)
+        self._costs = costs_after(costs, plan.observed, plan.time, setup.slot_seconds, plan.made)
         self._loads = [plan.link_load(shares) for shares in (plan.shares_before, plan.shares)]
         self._usage = [utilization(load, plan.capacity) for load in self._loads]
         self._price = self._costs.routing_price(plan.tunnels, plan.demand)

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from steadywan._base.errors import InputError
+from steadywan._inputs.prices import load_prices
 from steadywan._inputs.tunnels import make_tunnels
 from steadywan._model.arrays import Bools
 from steadywan._state import growth
@@ -30,12 +31,13 @@ def step(
     matrix: Any = None,
     *,
     events: str | Path | None = None,
+    prices: str | Path | None = None,
     max_stages: int | None = None,
     out: Path | None = None,
     dry_run: bool = False,
 ) -> Plan:
     """Take the slots just measured and any link events, and plan the next slot."""
-    if matrix is None and events is None:
+    if matrix is None and events is None and prices is None:
         raise InputError("Give the matrix of the slot just measured, or --events to reroute without one.")
     with open_state(path, read_only=dry_run) as state:
         latest, setup, label = state.plan, state.setup, state.plan.time
@@ -54,10 +56,15 @@ def step(
                 measured, label = growth.demand_of(traffic, setup.tunnels), measurement.last_label
                 listed = growth.pairs_of(setup.network, traffic.source, traffic.target)
                 _warn_of_unlisted(latest, listed, traffic.name)
+        if prices is not None:
+            given, notes = load_prices(setup.network, replace(setup.settings, prices=prices))
+            for note in notes:
+                log.warning(note)
+            setup = replace(setup, prices=given)
         capacity = state.capacity
         if events is not None:
             capacity = with_events(capacity, events, setup, label, latest.observed + len(measured))
-        if not len(measured) and np.array_equal(capacity, state.capacity):
+        if not len(measured) and prices is None and np.array_equal(capacity, state.capacity):
             reason = "No link changed" if matrix is None else f"The state has already seen {label}"
             log.warning(f"{reason}, so it stays as it is. This is plan {latest.number} again.")
             with publishing(out, lambda: plan_files(latest, again=True)):

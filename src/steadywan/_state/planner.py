@@ -14,12 +14,14 @@ from steadywan._files.node_lookup import NodeLookup
 from steadywan._files.text.rates import BadValueError, rate_setting
 from steadywan._forecast.outlook import Outlook
 from steadywan._inputs.forecasts import make_forecaster
+from steadywan._inputs.prices import load_prices
 from steadywan._model.arrays import Floats
 from steadywan._model.costs import Costs
 from steadywan._schemes.catalogue import make_scheme, unused_settings_note
 from steadywan._schemes.engine import Engine
 from steadywan._schemes.scheme import Scheme
 from steadywan._state import growth
+from steadywan._state.clock import costs_after, is_time, utc_now
 from steadywan._state.measurement import Measurement
 from steadywan._state.opening import Opening, read_network
 from steadywan._state.public_plan import Plan
@@ -39,7 +41,7 @@ class Planner:
     Each plan is taken to be applied. Fed the slots of a trace, it gives the splits of `compare`.
     """
 
-    @public(Settings, without=("slots", "events", "fail_random", "forecast_error"))
+    @public(Settings, without=("slots", "events", "event_notice", "fail_random", "forecast_error"))
     def __init__(
         self,
         network: Any,
@@ -58,15 +60,20 @@ class Planner:
         if note := unused_settings_note([self._algorithm], given):
             log.warning(note)
         self._network = read_network(network, given)
+        prices, notes = load_prices(self._network, given)
+        for note in notes:
+            log.warning(note)
+        self._costs = Costs.of(given, prices)
+        self._last_time: tuple[int, str | None] | None = None  # a count of slots, and the last's time
         opening = Opening.of(self._network, history, given)
         self._settings, self._tunnels = opening.settings, opening.tunnels
-        self._label, self._slot_seconds = opening.label, opening.slot_seconds
+        self._slot_seconds, self._slot = opening.slot_seconds, 0
         self._capacity = self._network.capacity.copy()
         self._matrices: deque[Floats] = deque()  # to learn from again, should flows be added
         self._plan: Plan | None = None
         self._is_current = self._has_optimised = False
         self._start_learning()
-        self._take(opening.measured)
+        self._take(opening.measured, opening.label)
 
     def __repr__(self) -> str:
         flows, slots = self._tunnels.flow_count, self._engine.outlook.observed
@@ -79,10 +86,11 @@ class Planner:
             engine, settings, earlier = self._engine, self._settings, self._plan
             overlay = overlay_for(self._tunnels, self._capacity.copy(), settings.metric)
             self._tunnels = overlay.tunnels
+            engine.costs = self._costs_now()
             if engine.outlook.observed:
                 shares, self._has_optimised = engine.decide(overlay), True
             else:
-                shares = overlay.cheapest(overlay.tunnels.length(settings.metric))
+                shares = overlay.cheapest(engine.costs.length(overlay.tunnels))
             demand = engine.outlook.forecast(1)[0].copy()
             self._plan = Plan(overlay, demand, shares, earlier, settings.buckets)
             self._is_current = True
@@ -112,8 +120,7 @@ class Planner:
             if isinstance(self._settings.forecast, str):
                 self._scheme = make_scheme(self._algorithm, self._settings)
                 self._start_learning()
-        self._take(growth.demand_of(traffic, tunnels))
-        self._label, self._is_current = measurement.last_label, False
+        self._take(growth.demand_of(traffic, tunnels), measurement.last_label)
 
     @public()
     def set_capacity(
@@ -140,13 +147,22 @@ class Planner:
     def _start_learning(self) -> None:
         settings, flows = self._settings, self._tunnels.flow_count
         outlook = Outlook(make_forecaster(settings, self._network, self._slot_seconds), flows)
-        self._engine = Engine.of(self._scheme, outlook, Costs.of(settings), settings)
+        self._engine = Engine.of(self._scheme, outlook, self._costs, settings)
         for demand in self._matrices:
             outlook.observe(np.pad(demand, (0, flows - len(demand))))
         if self._plan is not None and self._has_optimised:
             self._engine.install(self._plan.tunnels, self._plan.shares)
 
-    def _take(self, measured: Floats) -> None:
+    def _costs_now(self) -> Costs:
+        """Matrices without a time go on from the last one that had one."""
+        slots, label = self._last_time or (self._slot, None)
+        return costs_after(self._costs, slots, label, self._slot_seconds, utc_now()).at(self._slot)
+
+    def _take(self, measured: Floats, label: str | None) -> None:
+        self._slot += len(measured)
+        self._label, self._is_current = label, False
+        if is_time(label):
+            self._last_time = self._slot, label
         for demand in measured:
             self._engine.outlook.observe(demand)
             self._matrices.append(demand.copy())

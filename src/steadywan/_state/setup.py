@@ -1,16 +1,19 @@
 """The part of a state that seldom changes."""
 
 from dataclasses import dataclass, fields
+from typing import Any
 
 from steadywan._base.settings import Settings
 from steadywan._devices.catalogue import DEFAULT_KIND, KINDS
 from steadywan._devices.device import Deployment
 from steadywan._model.network import Network
+from steadywan._model.prices import Prices
 from steadywan._model.tunnels import Tunnels
 from steadywan._state.packing import pack, unpack
 
 _NETWORK_ARRAYS = ("source", "target", "capacity", "weight", "km", "coordinates")
 _TUNNEL_ARRAYS = ("source", "target", "flow_start", "link_start", "links", "key")
+_PRICE_ARRAYS = ("moment", "link", "price")
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -23,6 +26,7 @@ class Setup(Deployment):
     slot_seconds: float | None
     templated: bool  # the user gave no inventory, so its values are made up
     hosts: str | None = None  # the text of the file that `settings.hosts` names, which may be gone by now
+    prices: Prices | None = None
 
     @property
     def buckets(self) -> int:
@@ -30,7 +34,7 @@ class Setup(Deployment):
 
     def packed(self) -> bytes:
         network = self.network
-        facts = {
+        facts: dict[str, Any] = {
             "scheme": self.scheme,
             "settings": self.settings.as_json(),
             "max_stages": self.max_stages,
@@ -44,6 +48,9 @@ class Setup(Deployment):
         }
         arrays = {f"network.{name}": getattr(network, name) for name in _NETWORK_ARRAYS}
         arrays |= {f"tunnels.{name}": getattr(self.tunnels, name) for name in _TUNNEL_ARRAYS}
+        if self.prices is not None:
+            facts["prices"] = {"timed": self.prices.timed, "name": self.prices.name}
+            arrays |= {f"prices.{name}": getattr(self.prices, name) for name in _PRICE_ARRAYS}
         return pack(facts, {name: array for name, array in arrays.items() if array is not None})
 
     @classmethod
@@ -52,6 +59,9 @@ class Setup(Deployment):
         parts = facts["network"] | {name: arrays.get(f"network.{name}") for name in _NETWORK_ARRAYS}
         network = Network(**parts | {"nodes": tuple(parts["nodes"])})
         known = {entry.name for entry in fields(Settings)}
+        prices = None
+        if "prices" in facts:
+            prices = Prices(**facts["prices"] | {name: arrays[f"prices.{name}"] for name in _PRICE_ARRAYS})
         return cls(
             scheme=facts["scheme"],
             settings=Settings.of({name: value for name, value in facts["settings"].items() if name in known}),
@@ -67,4 +77,5 @@ class Setup(Deployment):
             ),
             templated=facts["templated"],
             hosts=facts.get("hosts"),
+            prices=prices,
         )

@@ -8,7 +8,7 @@ from steadywan._cli.settings_flags import JsonFlag, NetworkArgument, with_settin
 from steadywan._cli.state_flags import InventoryOption, MaxStagesOption, PlanFolder, StateArgument
 
 
-@with_settings(without=("slots", "fail_random", "forecast_error"))
+@with_settings(without=("slots", "event_notice", "fail_random", "forecast_error"))
 def init(
     state: StateArgument,
     network: NetworkArgument,

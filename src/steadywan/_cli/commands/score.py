@@ -8,7 +8,7 @@ from steadywan._cli.outputs import OutOption, show
 from steadywan._cli.settings_flags import JsonFlag, NetworkArgument, with_settings
 
 
-@with_settings(without=(SCHEMES, "k"))
+@with_settings(without=(SCHEMES, "event_notice", "k"))
 def score(
     network: NetworkArgument,
     traffic: Annotated[str, typer.Argument(metavar="TRAFFIC", help="A traffic file, folder or archive.")],

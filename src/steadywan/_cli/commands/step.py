@@ -18,6 +18,9 @@ def step(
     events: Annotated[
         Path | None, typer.Option(metavar="FILE", help="CSV of capacity changes and failures.")
     ] = None,
+    prices: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="CSV of link prices, in place of the stored ones.")
+    ] = None,
     max_stages: MaxStagesOption = None,
     out: PlanFolder = None,
     dry_run: DryRunFlag = False,
@@ -31,7 +34,9 @@ def step(
         from steadywan._state.operate import step
         from steadywan._state.views import plan_text
 
-        plan = step(state, matrix, events=events, max_stages=max_stages, out=out, dry_run=dry_run)
+        plan = step(
+            state, matrix, events=events, prices=prices, max_stages=max_stages, out=out, dry_run=dry_run
+        )
         print(plan_text(plan, as_json))
     finally:
         # Without this, the first collection would look through all of them.

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from steadywan._model.arrays import Floats
+from steadywan._model.arrays import Bools, Floats
+from steadywan._model.overlay import Overlay
 from steadywan._schemes.paper.kernels import plan_window
 from steadywan._schemes.paper.prices import PaperScheme
 from steadywan._schemes.scheme import Slot
@@ -19,15 +20,30 @@ class RecedingHorizon(PaperScheme):
         return self.plan(slot)[0]
 
     def plan(self, slot: Slot) -> Floats:
-        tunnels, prices = slot.tunnels, self.prices(slot.overlay, slot.costs)
-        forecast = slot.forecast(self._window + 1)
-        holding, increase = np.empty((2, len(forecast), len(tunnels)))
-        for lead, demand in enumerate(forecast):
-            holding[lead], increase[lead] = prices.holding(demand), prices.increase(demand)
-        length = tunnels.length(slot.costs.metric)
-        return plan_window(
-            tunnels.flow_start, slot.overlay.live, length, slot.installed.copy(), holding, increase
-        )
+        tunnels, forecast = slot.tunnels, slot.forecast(self._window + 1)
+        overlays, live = window_overlays(slot, len(forecast))
+        holding, increase = np.empty((2, *live.shape))
+        for lead, (demand, overlay) in enumerate(zip(forecast, overlays, strict=True)):
+            prices = self.prices(overlay, slot.costs.ahead(lead))
+            holding[lead], increase[lead] = prices.holding(demand * overlay.served), prices.increase(demand)
+        length = slot.costs.length(tunnels)
+        return plan_window(tunnels.flow_start, live, length, slot.installed.copy(), holding, increase)
+
+
+def window_overlays(slot: Slot, slots: int) -> tuple[list[Overlay], Bools]:
+    """What is known of each slot of a window, and the tunnels that a plan may use, as slots × tunnels.
+
+    A flow that is to lose all of its tunnels is planned on those that it had.
+    """
+    tunnels, overlays, live = slot.tunnels, [slot.overlay], [slot.overlay.live]
+    for lead in range(slots - 1):
+        overlay, usable = overlays[-1], live[-1]
+        if lead < len(slot.announced) and not np.array_equal(slot.announced[lead], overlay.capacity):
+            overlay = Overlay(tunnels, slot.announced[lead])
+            usable = np.where((overlay.served & slot.overlay.served)[tunnels.flow], overlay.live, usable)
+        overlays.append(overlay)
+        live.append(usable)
+    return overlays, np.array(live)
 
 
 class AveragingHorizon(RecedingHorizon):

@@ -32,7 +32,7 @@ def _cheapest(first: int, last: int, allowed: Bools, price: Floats, length: Floa
 def plan_window(
     flow_start: Ints, live: Bools, length: Floats, installed: Floats, holding: Floats, increase: Floats
 ) -> Floats:
-    """An optimal split for each slot of a window of program (3). Prices and plan are slots × tunnels.
+    """An optimal split for each slot of a window of program (3). `live`, prices and plan: slots × tunnels.
 
     The cost is linear in the shares, so each part of a flow follows its own cheapest sequence of tunnels.
     """
@@ -44,17 +44,17 @@ def plan_window(
     target = np.zeros(slots, np.int64)
     for flow in range(len(flow_start) - 1):
         first, last = flow_start[flow], flow_start[flow + 1]
-        if _cheapest(first, last, live, length, length) < 0:
+        if _cheapest(first, last, live[0], length, length) < 0:
             continue
         for slot in range(slots - 1, -1, -1):
             for tunnel in range(first, last):
                 onward[tunnel] += holding[slot, tunnel]
                 entering[tunnel] = onward[tunnel] + increase[slot, tunnel]
-            target[slot] = _cheapest(first, last, live, entering, length)
+            target[slot] = _cheapest(first, last, live[slot], entering, length)
             moving = entering[target[slot]]
             for tunnel in range(first, last):
-                stays[slot, tunnel] = live[tunnel] and onward[tunnel] <= moving * (1 + _TIE)
-                onward[tunnel] = min(onward[tunnel], moving)
+                stays[slot, tunnel] = live[slot, tunnel] and onward[tunnel] <= moving * (1 + _TIE)
+                onward[tunnel] = min(onward[tunnel], moving) if live[slot, tunnel] else moving
         for slot in range(slots):
             moved = 1.0
             for tunnel in range(first, last):

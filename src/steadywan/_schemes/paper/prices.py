@@ -54,6 +54,7 @@ class PaperScheme:
         self._prices: PaperPrices | None = None
 
     def prices(self, overlay: Overlay, costs: Costs) -> PaperPrices:
-        if self._prices is None or self._prices.overlay is not overlay or self._prices.costs is not costs:
+        if self._prices is None or self._prices.overlay is not overlay:
             self._prices = PaperPrices(self._capacity_weight, overlay, costs)
+        self._prices.costs = costs
         return self._prices

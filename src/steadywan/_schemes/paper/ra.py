@@ -18,7 +18,7 @@ class Regularised(PaperScheme):
         return regularised_step(
             tunnels.flow_start,
             slot.overlay.live,
-            tunnels.length(slot.costs.metric),
+            slot.costs.length(tunnels),
             slot.installed.copy(),
             prices.holding(slot.demand),
             prices.increase(slot.demand),

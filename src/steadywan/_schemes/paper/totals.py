@@ -60,6 +60,8 @@ class Totals:
                 current = overlay
                 prices = PaperPrices(weight, Overlay(tunnels, overlay.capacity), problem.costs)
                 live = tunnels.carry(overlay.live.astype(np.float64), overlay.tunnels) > 0
+            if slot in problem.overlay_starts or problem.costs.prices is not None:
+                prices.costs = problem.costs.at(slot)
                 sensitivity = _sensitivity(prices, live)
             shares = {name: next(split) for name, split in splits.items()}
             self._add(prices, live, overlay.served, problem.traffic.demand[slot], shares)

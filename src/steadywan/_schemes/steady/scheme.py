@@ -61,7 +61,7 @@ class Steady:
             weight=weight,
             knees=_KNEES * self._max_utilization,
             slopes=_SLOPES * costs.overload_weight,
-            start=slot.overlay.repaired(slot.installed, tunnels.length(costs.metric)),
+            start=slot.overlay.repaired(slot.installed, costs.length(tunnels)),
             pinned=(expected == 0) & (tunnels.flow_sum(routing) == 0),
         )
 

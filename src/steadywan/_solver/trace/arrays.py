@@ -1,6 +1,6 @@
 """All scored slots of a problem as arrays, time last, for the solvers that see the whole trace."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from steadywan._model.arrays import Bools, Floats, Ints, coarse
-from steadywan._model.costs import PriceFunction
+from steadywan._model.costs import Costs
 from steadywan._model.problem import Problem
 from steadywan._model.tunnels import Tunnels
 from steadywan._solver.highs import incidence
@@ -59,13 +59,14 @@ class Trace:
         unit = float(np.median(capacity[capacity > 0])) if capacity.any() else 1.0
         demand = problem.traffic.demand[problem.scored.start : problem.scored.stop].T
         update_by_demand = costs.alpha is None and costs.update_cost != "rules"
+        routing_varies = costs.beta is not None or costs.prices is not None
 
-        def table(price: PriceFunction, varies: bool, by_demand: bool) -> Floats:
+        def table(price: Callable[[Costs, Tunnels, Floats], Floats], varies: bool, by_demand: bool) -> Floats:
             prices = np.empty((len(tunnels), len(stretch) if varies else 1))
             for index, slot in enumerate(problem.scored[: prices.shape[1]]):
                 known = problem.overlay(slot).tunnels if varies else real
-                rates = problem.traffic.demand[slot] if varies else np.ones(real.flow_count)
-                prices[:, index] = tunnels.carry(price(known, rates), known)
+                rates = problem.traffic.demand[slot] if varies and not by_demand else np.ones(real.flow_count)
+                prices[:, index] = tunnels.carry(price(costs.at(slot), known, rates), known)
             return prices if by_demand else coarse(prices / unit)
 
         return cls(
@@ -74,8 +75,8 @@ class Trace:
             capacity=coarse(capacity / unit).take(stretch, axis=1),
             live=live.take(stretch, axis=1),
             free=free,
-            routing=table(costs.routing_price, costs.beta is not None, costs.beta is None),
-            update=table(costs.update_price, costs.alpha is not None, update_by_demand),
+            routing=table(Costs.routing_price, routing_varies, costs.beta is None),
+            update=table(Costs.update_price, costs.alpha is not None, update_by_demand),
             routing_by_demand=costs.beta is None,
             update_by_demand=update_by_demand,
             bandwidth=costs.charges_bandwidth,

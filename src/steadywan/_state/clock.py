@@ -1,0 +1,30 @@
+"""Which prices hold in the slot that is being planned."""
+
+from dataclasses import replace
+from datetime import UTC, datetime
+
+import numpy as np
+
+from steadywan._model.costs import Costs
+
+SLOT_LABEL = "slot "
+USUAL_SLOT_SECONDS = 900
+
+
+def utc_now() -> str:
+    return datetime.now(UTC).strftime("%Y-%m-%dT%H:%M:%SZ")
+
+
+def is_time(label: str | None) -> bool:
+    return label is not None and not label.startswith(SLOT_LABEL)
+
+
+def costs_after(
+    costs: Costs, observed: int, label: str | None, slot_seconds: float | None, now: str
+) -> Costs:
+    """The costs of the slot after the one with `label`. If that is no time, the slot begins `now`."""
+    if costs.prices is None:
+        return costs
+    seconds = slot_seconds or USUAL_SLOT_SECONDS
+    slot, time = (observed - 1, label) if is_time(label) else (observed, now.removesuffix("Z"))
+    return replace(costs, prices=costs.prices.on_clock(slot, np.datetime64(time), seconds), slot=observed)
