@@ -9,7 +9,7 @@ from hypothesis import HealthCheck, settings
 from benchmarks.cases import DATA
 from steadywan._cli.app import main
 
-pytest_plugins = ["tests.switch_fixtures"]
+pytest_plugins = ["tests.switch_fixtures", "tests.prometheus_fixtures"]
 
 settings.register_profile(
     "seeded",

@@ -1,0 +1,1 @@
+"""Traffic from a Prometheus server, or from an answer of one that was saved."""
