@@ -14,7 +14,7 @@ from steadywan._files.notes import quoted
 from steadywan._files.text.rates import BadValueError, rate_setting
 from steadywan._model.arrays import Floats, Ints
 from steadywan._model.names import join_names
-from steadywan._model.network import Network
+from steadywan._model.network import LENGTHS, Network
 from steadywan._model.traffic import Traffic
 
 
@@ -30,7 +30,7 @@ def checked_network(network: Network, settings: ReadSettings) -> Network:
     ).any():
         capacity = np.where(np.isnan(capacity), default, capacity)
     columns = {"capacity": capacity}
-    for what in ("weight", "km"):
+    for what in LENGTHS:
         if (values := getattr(network, what)) is not None:
             columns[what] = _floats(name, what, values, source.shape)
     for what, values in columns.items():

@@ -7,10 +7,12 @@ import numpy as np
 
 from steadywan._base.errors import InputError
 from steadywan._model.arrays import Floats, Ints
+from steadywan._model.igp import Igp
 from steadywan._model.names import join_names
 
 # A link that a solver filled to the brim is not overloaded: only a utilisation above this is.
 FULL = 1 + 1e-6
+LENGTHS = ("weight", "km", "delay")  # what a link may have beside its capacity, each a `--metric`
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
@@ -23,10 +25,12 @@ class Network:
     capacity: Floats  # Mbit/s; 0 is down
     weight: Floats | None = None  # IGP
     km: Floats | None = None
+    delay: Floats | None = None  # ms
     coordinates: Floats | None = None  # nodes × (x or longitude, y or latitude); NaN where unknown
     name: str = "network"
     notes: tuple[str, ...] = ()  # what was repaired on reading
     aliases: dict[str, int] = field(default_factory=dict)  # other names of nodes, such as a file's ids
+    igp: Igp | None = None  # where the file has SIDs or parallel circuits
 
     def __repr__(self) -> str:
         return f"<Network {self.name}: {len(self.nodes)} nodes, {self.link_count} links>"
@@ -54,7 +58,7 @@ class Network:
         """Each link's length in mean links, so that prices mean the same under every metric."""
         if metric == "hops":
             return np.ones(self.link_count)
-        lengths = self.km if metric == "km" else self.weight
+        lengths = getattr(self, metric)
         if lengths is None or np.isnan(lengths).any() or not lengths.any():
             missing = np.flatnonzero([] if lengths is None else np.isnan(lengths))
             which = f"link {self.link_name(missing[0])} has" if len(missing) else "its links have"

@@ -140,6 +140,8 @@ def joined(old: Network, new: Network) -> Network:
         capacity=per_link(new.capacity, np.zeros(old.link_count)),
         weight=per_link(new.weight, old.weight),
         km=per_link(new.km, old.km),
+        delay=per_link(new.delay, old.delay),
+        igp=new.igp,
         coordinates=None if new.coordinates is None else new.coordinates[origin],
         aliases={alias: int(renumbered[node]) for alias, node in new.aliases.items()},
     )

@@ -51,7 +51,7 @@ class Graph:
 def _steps(network: Network, metric: str, unit: int) -> Ints:
     """Lengths times a power of ten, which keeps 0.1 + 0.2 equal to 0.3."""
     in_mean_links = network.link_lengths(metric)
-    given = {"km": network.km, "weight": network.weight}.get(metric)
+    given = None if metric == "hops" else getattr(network, metric)
     lengths = in_mean_links if given is None else given
     digits = np.floor(np.log10(LENGTH_BUDGET / unit) - np.log10(lengths.sum() or 1))
     return np.rint(lengths * 10 ** min(digits, 300)).astype(np.int64)

@@ -4,7 +4,8 @@ import math
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import reduce
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -12,13 +13,14 @@ import numpy as np
 from steadywan._files import limits
 from steadywan._files.networks.geography import great_circle_km, known_coordinates
 from steadywan._files.node_lookup import name_order, tidy
-from steadywan._files.notes import quoted
+from steadywan._files.notes import Notes, quoted
 from steadywan._files.plausibility import capacity_warning
 from steadywan._files.text.document import Document
 from steadywan._files.text.rates import BadValueError, rate_setting
 from steadywan._model.arrays import Floats
+from steadywan._model.igp import Circuit, Igp, Pair, Router
 from steadywan._model.names import join_names
-from steadywan._model.network import Network
+from steadywan._model.network import LENGTHS, Network
 
 # "unless reversed": duplex, unless the file lists the other direction too.
 Direction = Literal["one way", "duplex", "unless reversed"]
@@ -32,6 +34,8 @@ class Link(NamedTuple):
     km: float = math.nan
     direction: Direction = "unless reversed"
     line: int | None = None
+    delay: float = math.nan  # ms
+    sid: int | None = None  # its adjacency label
 
 
 @dataclass
@@ -41,6 +45,7 @@ class Draft:
     places: dict[str, tuple[float, float]] = field(default_factory=dict)
     links: list[Link] = field(default_factory=list)
     hosts: dict[str, str] = field(default_factory=dict)  # the switch that stands for each
+    routers: dict[str, Router] = field(default_factory=dict)  # by id
     geographic: bool = True  # places are longitude and latitude, if their range allows
 
     def add_node(
@@ -61,8 +66,8 @@ class Draft:
         limits.check(self.document.name, len(self.labels), limits.NODES, "nodes")
 
     def add_link(self, link: Link) -> None:
-        for what, length in (("weight", link.weight), ("km", link.km)):
-            if length < 0 or length > limits.RATE:
+        for what in LENGTHS:
+            if (length := getattr(link, what)) < 0 or length > limits.RATE:
                 raise self.document.error(
                     f"link {join_names(link[:2])} has the {what} {length:g}. Give it one from 0 to 1e18.",
                     link.line,
@@ -81,12 +86,12 @@ class Draft:
     def network(self) -> Network:
         index = {key: node for node, key in enumerate(self.labels)}
         names = self._distinct_names()
-        merged = self._merged(self._with_capacities(self._between_two_nodes(), names), names)
+        circuits = self._by_ends(self._with_capacities(self._between_two_nodes(), names), names)
         nodes = tuple(names.values())
-        source, target = np.array([[index[key] for key in pair] for pair in merged], np.int64).T
+        source, target = np.array([[index[key] for key in pair] for pair in circuits], np.int64).T
         order = name_order(nodes, source, target)
         source, target = source[order], target[order]
-        capacity, weight, km = np.array(list(merged.values()))[order].T.copy()
+        capacity, weight, km, delay = np.array(list(map(_merged, circuits.values())))[order].T.copy()
         if forced := rate_setting("capacity", self.document.settings.capacity):
             capacity[:] = forced
         coordinates = known_coordinates(np.array([self.places[key] for key in index]))
@@ -101,10 +106,28 @@ class Draft:
             capacity=capacity,
             weight=_if_any(weight),
             km=_if_any(km),
+            delay=_if_any(delay),
+            igp=self.igp() if self.routers or any(len(each) > 1 for each in circuits.values()) else None,
             coordinates=coordinates,
             name=self.document.name,
             notes=self.document.notes.about(self.document.name) + ((doubt,) if doubt else ()),
             aliases=aliases | {tidy(host): index[tidy(switch)] for host, switch in self.hosts.items()},
+        )
+
+    def igp(self) -> Igp:
+        """The routers, and the circuits that are up. Unlike `network`, it needs no capacities."""
+        quiet = replace(self, document=replace(self.document, notes=Notes()))
+        names, ends = quiet._distinct_names(), quiet._between_two_nodes()
+        up = ends if self._zero_is_unknown() else [link for link in ends if link.capacity != 0]
+        return Igp(
+            {names[key]: router for key, router in self.routers.items()},
+            {
+                (names[source], names[target]): tuple(
+                    Circuit(_known(link.capacity or math.nan), _known(link.weight), link.sid)
+                    for link in links
+                )
+                for (source, target), links in quiet._by_ends(up, names).items()
+            },
         )
 
     def _distinct_names(self) -> dict[str, str]:
@@ -140,12 +163,16 @@ class Draft:
             raise self.document.error("it has no links. Check that it is the network, and not the traffic.")
         return links
 
+    def _zero_is_unknown(self) -> bool:
+        """Where no link has a capacity, 0 is a placeholder and not "down"."""
+        return not self.routers and not any(link.capacity > 0 for link in self.links if link[0] != link[1])
+
     def _with_capacities(self, links: list[Link], names: dict[str, str]) -> list[Link]:
         settings = self.document.settings
         default = rate_setting("default_capacity", settings.default_capacity)
         if settings.capacity is not None:
             return links
-        nothing = not any(link.capacity > 0 for link in links)  # then 0 is a placeholder, and not "down"
+        nothing = self._zero_is_unknown()
         missing = [link for link in links if nothing or math.isnan(link.capacity)]
         if missing and default is None:
             first = join_names(names[end] for end in missing[0][:2])
@@ -165,23 +192,32 @@ class Draft:
             for link in links
         ]
 
-    def _merged(self, links: list[Link], names: dict[str, str]) -> dict[tuple[str, str], tuple[float, ...]]:
+    def _by_ends(self, links: list[Link], names: dict[str, str]) -> dict[Pair, list[Link]]:
+        """The circuits that run from one node to another."""
         listed = {link[:2] for link in links}
-        merged: dict[tuple[str, str], tuple[float, ...]] = {}
+        circuits: dict[Pair, list[Link]] = {}
         outcome = "summed capacity" if self.document.settings.capacity is None else "the given --capacity"
-        for source, target, capacity, weight, km, direction, _ in links:
-            pairs = [(source, target)]
-            if direction == "duplex" or (direction == "unless reversed" and (target, source) not in listed):
-                pairs.append((target, source))
+        for link in links:
+            pairs, back = [(link.source, link.target)], (link.target, link.source)
+            if link.direction == "duplex" or (link.direction == "unless reversed" and back not in listed):
+                pairs.append(back)
             self.document.notes.add(
                 f"merged {{n}} parallel link{{s}} into one of {outcome} for each pair, first {{first}}.",
-                any(pair in merged for pair in pairs),
-                join_names((names[source], names[target])),
+                any(pair in circuits for pair in pairs),
+                join_names((names[link.source], names[link.target])),
             )
             for pair in pairs:
-                total, least_weight, least_km = merged.get(pair, (0.0, weight, km))
-                merged[pair] = total + capacity, _least(least_weight, weight), _least(least_km, km)
-        return merged
+                circuits.setdefault(pair, []).append(link)
+        return circuits
+
+
+def _merged(circuits: list[Link]) -> list[float]:
+    lengths = (reduce(_least, (getattr(link, what) for link in circuits)) for what in LENGTHS)
+    return [sum(link.capacity for link in circuits), *lengths]
+
+
+def _known(value: float) -> float | None:
+    return None if math.isnan(value) else value
 
 
 def _least(one: float, other: float) -> float:

@@ -11,6 +11,7 @@ from steadywan._base.errors import InputError, suggestion
 from steadywan._files import limits
 from steadywan._files.networks.attributes import add_link, add_node
 from steadywan._files.networks.draft import Draft
+from steadywan._files.networks.te_database import is_te_database, read_te_database
 from steadywan._files.node_lookup import tidy
 from steadywan._files.text.document import Document
 
@@ -32,7 +33,9 @@ def is_json(document: Document) -> bool:
 
 
 def read_node_link(document: Document) -> Draft:
-    content = _parsed(document)
+    content = parsed_json(document)
+    if is_te_database(content):
+        return read_te_database(document, content)
     graph = _lower_keys(content) if isinstance(content, dict) else {}
     nodes, links = graph.get("nodes", []), graph.get("links", graph.get("edges"))
     if not isinstance(nodes, list) or not isinstance(links, list):
@@ -74,7 +77,7 @@ def topohub_file(name: str) -> Path:
     raise InputError(f"{name} is neither a file nor one of topohub's {group.name} networks. {hint}")
 
 
-def _parsed(document: Document) -> Any:
+def parsed_json(document: Document) -> Any:
     text = document.text
     limits.check(document.name, text.count(",") + text.count("["), limits.ELEMENTS, "elements")
     try:

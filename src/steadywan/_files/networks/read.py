@@ -96,5 +96,5 @@ def _draft(document: Document) -> Draft:
     raise no_header(
         document,
         "Name a links CSV with the header source,target,capacity, or an SNDlib, GML, GraphML, "
-        "node-link JSON, REPETITA, TOTEM or DOT network.",
+        "node-link JSON, REPETITA, TOTEM or DOT network, or FRR's TE database.",
     )

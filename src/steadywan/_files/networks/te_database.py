@@ -1,0 +1,189 @@
+"""FRR's TE database: `show isis mpls-te database json` and `show ip ospf mpls-te database json`."""
+
+import math
+from collections import Counter, defaultdict
+from contextlib import suppress
+from ipaddress import IPv4Address
+from typing import Any, NamedTuple
+
+from steadywan._files.networks.draft import Draft, Link
+from steadywan._files.notes import quoted
+from steadywan._files.text.document import Document
+from steadywan._model.igp import FIRST_LABEL, LAST_LABEL, Router
+from steadywan._model.names import join_names
+
+_UNCONFIGURED_BYTES = 176_258_176  # FRR's default of 10 Gbit/s, after its 32-bit overflow
+_ABSOLUTE_LABEL = 0x08  # a prefix SID's V flag
+_ISIS_IPV6, _ISIS_PROTECTED, _OSPF_PROTECTED = 0x80, 0x40, 0x80  # flags of an adjacency SID
+
+
+def is_te_database(content: Any) -> bool:
+    return isinstance(content, dict) and "ted" in content
+
+
+def read_te_database(document: Document, content: Any) -> Draft:
+    ted, draft = _Entry(document, "the database", content).part("ted"), Draft(document)
+    if document.settings.capacity_unit:
+        raise document.error("a TE database gives bandwidth in bytes a second. Leave out --capacity-unit.")
+    vertices = ted.entries("vertices", "vertex")
+    addresses = Counter(vertex.address("router-id") for vertex in vertices)
+    node_sids, keys = _node_sids(ted.entries("subnets", "subnet")), {}
+    for vertex in vertices:
+        if vertex.text("vertex-type") == "Pseudo":
+            raise vertex.error("is a broadcast LAN, not a router. Make the IGP's links point-to-point.")
+        number, address = vertex.whole("vertex-id", needed=True), vertex.address("router-id")
+        if number in keys:
+            raise vertex.error(f"has the vertex-id {number}, as an earlier one does. Export it again.")
+        keys[number] = key = address if address and addresses[address] == 1 else str(number)
+        draft.add_node(key, vertex.text("name"))
+        # A router may have several loopbacks with a SID.
+        own, sr = node_sids[number], vertex.part("segment-routing")
+        address = address if address in own or not own else next(iter(own))
+        depth = sr.whole("msd", most=255) or None
+        draft.routers[key] = Router(address, own.get(address), sr.block("srgb"), sr.block("srlb"), depth)
+    for link in _links(document, ted.entries("edges", "edge"), keys, draft.labels):
+        draft.add_link(link)
+    return draft
+
+
+class _Entry(NamedTuple):
+    """A JSON object, whose values are checked as they are taken."""
+
+    document: Document
+    place: str
+    values: dict[str, Any]
+
+    def error(self, problem: str) -> Exception:
+        return self.document.error(f"{self.place} {problem}")
+
+    def _typed(self, key: str, kinds: tuple[type, ...], noun: str) -> Any:
+        if (value := self.values.get(key)) is not None and type(value) not in kinds:
+            raise self._wrong(key, noun)
+        return value
+
+    def _wrong(self, key: str, noun: str) -> Exception:
+        found = quoted(self.values[key]) if key in self.values else "nothing"
+        return self.error(f'has {found} under "{key}", where FRR writes {noun}. Export the database again.')
+
+    def part(self, key: str) -> "_Entry":
+        return self._replace(values=self._typed(key, (dict,), "an object") or {})
+
+    def entries(self, key: str, noun: str) -> list["_Entry"]:
+        listed = self._typed(key, (list,), "a list") or []
+        if not all(isinstance(each, dict) for each in listed):
+            raise self._wrong(key, "a list of objects")
+        return [
+            _Entry(self.document, f"{noun} number {number}", each)
+            for number, each in enumerate(listed, 1)
+            if each.get("status") != "Delete"
+        ]
+
+    def text(self, key: str) -> str:
+        return self._typed(key, (str,), "text") or ""
+
+    def whole(self, key: str, least: int = 0, most: int = 2**64, needed: bool = False) -> Any:
+        value = self._typed(key, (int,), "a whole number")
+        if needed if value is None else not least <= value <= most:
+            raise self._wrong(key, f"a whole number from {least} to {most}")
+        return value
+
+    def number(self, key: str) -> float:
+        value = self._typed(key, (int, float), "a number")
+        if value is not None and not 0 <= value <= 1e18:
+            raise self._wrong(key, "a number from 0 to 1e18")
+        return math.nan if value is None else float(value)
+
+    def flags(self) -> int:
+        try:
+            return int(self.text("flags") or "0", 16)
+        except ValueError:
+            raise self._wrong("flags", "a hexadecimal number") from None
+
+    def address(self, key: str) -> str | None:
+        try:
+            address = IPv4Address(self.text(key) or 0)
+        except ValueError:
+            raise self._wrong(key, "an IPv4 address") from None
+        return None if address.is_unspecified else str(address)
+
+    def block(self, name: str) -> tuple[int, int] | None:
+        if not self.whole(f"{name}-size"):
+            return None
+        first = self.whole(f"{name}-lower", FIRST_LABEL, LAST_LABEL, needed=True)
+        return first, first + self.whole(f"{name}-size", 1, LAST_LABEL + 1 - first) - 1
+
+
+def _node_sids(subnets: list[_Entry]) -> dict[int, dict[str | None, int]]:
+    """Each vertex's loopbacks with their indices, but for anycast ones, which name no single router."""
+    owners: dict[int, dict[int, str]] = defaultdict(dict)
+    for subnet in subnets:
+        sr, (address, _, length) = subnet.part("segment-routing"), subnet.text("subnet-id").partition("/")
+        index = sr.whole("pref-sid")
+        if index is not None and length == "32" and not sr.whole("algo") and not sr.flags() & _ABSOLUTE_LABEL:
+            with suppress(ValueError):  # an IPv6 prefix
+                owners[index][subnet.whole("vertex-id")] = str(IPv4Address(address))
+    found: dict[int, dict[str | None, int]] = defaultdict(dict)
+    for index, vertices in owners.items():
+        for vertex, address in vertices.items() if len(vertices) == 1 else ():
+            found[vertex][address] = index
+    return found
+
+
+def _links(
+    document: Document, edges: list[_Entry], keys: dict[int, str], names: dict[str, str]
+) -> list[Link]:
+    notes, by_ends = document.notes, defaultdict(list)
+    for edge in edges:
+        near, far = (keys.get(edge.whole(f"{end}-vertex-id")) for end in ("local", "remote"))
+        if near and far:
+            by_ends[near, far].append(edge)
+        else:
+            notes.add("left out {n} edge{s} with no router at one end, first {first}.", 1, edge.place)
+    for ends, circuits in by_ends.items():
+        # A dual-stack circuit is listed once for each IP version.
+        by_ends[ends] = [edge for edge in circuits if not _is_ipv6(edge)] or circuits
+    links = []
+    for ends, circuits in by_ends.items():
+        for edge in circuits:
+            link = _link(edge, *ends)
+            # A router that has died still advertises its side, so the IGP too asks for both.
+            if not any(_answers(back, edge) for back in by_ends.get(ends[::-1], ())):
+                link = link._replace(capacity=0.0)
+                example = join_names(names[end] for end in ends)
+                notes.add("took {n} edge{s} that only one end reports as down, first {first}.", 1, example)
+            links.append(link)
+    return links
+
+
+def _is_ipv6(edge: _Entry) -> bool:
+    attributes = edge.part("edge-attributes").values
+    return "local-address-v6" in attributes and "local-address" not in attributes
+
+
+def _answers(back: _Entry, edge: _Entry) -> bool:
+    theirs = back.part("edge-attributes").address("local-address")
+    expected = edge.part("edge-attributes").address("remote-address")
+    return theirs is None or expected is None or theirs == expected
+
+
+def _link(edge: _Entry, source: str, target: str) -> Link:
+    attributes = edge.part("edge-attributes")
+    rate = attributes.number("max-link-bandwidth")
+    # A 32-bit float holds six digits: 100G comes as 12499999744 bytes a second.
+    capacity = math.nan if rate in (0, _UNCONFIGURED_BYTES) else float(f"{rate * 8e-6:.6g}")
+    is_isis = edge.text("origin").startswith("ISIS")
+    protected = _ISIS_PROTECTED if is_isis else _OSPF_PROTECTED
+    sids = [
+        (bool(sid.flags() & protected), sid.whole("adj-sid", FIRST_LABEL, LAST_LABEL))
+        for sid in edge.entries("segment-routing", f"{edge.place}, SID")
+        if sid.values.get("adj-sid") and not (is_isis and sid.flags() & _ISIS_IPV6)
+    ]
+    return Link(
+        source,
+        target,
+        capacity,
+        weight=edge.whole("metric", most=2**32, needed=True),
+        direction="one way",
+        delay=attributes.number("delay") / 1000,
+        sid=min(sids)[1] if sids else None,
+    )
