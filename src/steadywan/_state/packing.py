@@ -11,6 +11,8 @@ from numpy.typing import NDArray
 
 Arrays = dict[str, NDArray[Any]]
 
+_HEAD_BYTES = 4096
+
 
 def pack(facts: Any, arrays: Mapping[str, NDArray[Any]]) -> bytes:
     """zlib over one line of JSON, followed by each array in NumPy's .npy format."""
@@ -19,6 +21,15 @@ def pack(facts: Any, arrays: Mapping[str, NDArray[Any]]) -> bytes:
     for array in arrays.values():
         np.lib.format.write_array(stream, np.asarray(array), allow_pickle=False)
     return zlib.compress(stream.getbuffer(), 1)
+
+
+def facts_of(packed: bytes) -> Any:
+    """The facts alone, without the work of unpacking the arrays."""
+    stream = zlib.decompressobj()
+    head = stream.decompress(packed, _HEAD_BYTES)
+    if b"\n" not in head:
+        head += stream.decompress(stream.unconsumed_tail)
+    return json.loads(head.partition(b"\n")[0])["facts"]
 
 
 def unpack(packed: bytes) -> tuple[Any, Arrays]:

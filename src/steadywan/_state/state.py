@@ -24,14 +24,19 @@ from steadywan._state.deciding import Decision, Past, decide
 from steadywan._state.lock import locked
 from steadywan._state.plan import Plan
 from steadywan._state.setup import Setup
-from steadywan._state.store import Store
+from steadywan._state.store import BUSY_SECONDS, Store
 from steadywan._update.buckets.table import Installed, bucket_counts
 
 
 @contextmanager
-def open_state(path: Path, *, read_only: bool = False, wait: float = 30) -> Iterator["State"]:
-    """Open a state and, unless `read_only`, keep other writers out; `wait` is seconds to wait for them."""
-    with closing(Store(path)) as store, nullcontext() if read_only else locked(path, wait):
+def open_state(
+    path: Path, *, read_only: bool = False, wait: float = 30, busy: float = BUSY_SECONDS
+) -> Iterator["State"]:
+    """Open a state and, unless `read_only`, keep other writers out.
+
+    It waits `wait` seconds for those to end, and each transaction waits `busy` seconds for another's.
+    """
+    with closing(Store(path, busy=busy)) as store, nullcontext() if read_only else locked(path, wait):
         yield State(store)
 
 
@@ -88,19 +93,11 @@ class State:
 
         What a switch did but was not recorded is safe to undo by bringing it back to `installed`.
         """
-        plan, tunnels = self.plan, self.tunnels
-        finished = switches is None and phase > len(plan.stages)
-        table = self.installed.table.copy()
-        if 0 < phase <= len(plan.stages):
-            stage = plan.stages[phase - 1]
-            done = np.array([switches is None or name in switches for name in self.network.nodes])
-            switched = done[tunnels.source[stage.flows]]
-            table[stage.flows[switched]] = stage.rows[switched]
-        held = np.union1d(plan.before.spare, tunnels.key[plan.shares + plan.shares_before > 0])
-        unused = np.setdiff1d(held, tunnels.key[bucket_counts(tunnels, table) > 0])
-        installed = Installed(table, unused[:0] if finished else unused)
+        self.set_installed(*after_phase(self.plan, self.installed, phase, switches))
+
+    def set_installed(self, installed: Installed, finished: bool) -> None:
         with self._store.transaction(writing=True):
-            self._store.set_installed(plan.number, installed, finished)
+            self._store.set_installed(self.plan.number, installed, finished)
         self.installed, self.finished = installed, finished
 
     def undo(self) -> Plan:
@@ -123,8 +120,10 @@ class State:
     def past_plan(self, number: int) -> Plan:
         with self._store.transaction():
             if number not in (numbers := self._store.numbers()):
+                gaps = ", less some that changed nothing" if numbers[-1] - numbers[0] >= len(numbers) else ""
                 raise InputError(
-                    f"{self._store.name} has no plan {number}. It holds plans {numbers[0]} to {numbers[-1]}."
+                    f"{self._store.name} has no plan {number}. "
+                    f"It holds plans {numbers[0]} to {numbers[-1]}{gaps}."
                 )
             return self._store.plan(number)
 
@@ -140,10 +139,27 @@ class State:
 
 def add_decision(store: Store, decision: Decision, applied: bool) -> Installed:
     plan = decision.plan
-    if applied:
-        installed = Installed(plan.table, plan.before.spare[:0])
-    else:
-        installed = Installed(plan.before.grown(plan.tunnels.flow_count), plan.before.spare)
+    installed = Installed(plan.table, plan.before.spare[:0]) if applied else not_begun(plan)
     store.add(decision)
     store.set_installed(plan.number, installed, applied)
     return installed
+
+
+def not_begun(plan: Plan) -> Installed:
+    return Installed(plan.before.grown(plan.tunnels.flow_count), plan.before.spare)
+
+
+def after_phase(
+    plan: Plan, installed: Installed, phase: int, switches: Collection[str] | None
+) -> tuple[Installed, bool]:
+    """What is installed once all switches, or only these, have done a phase, and whether that is all."""
+    tunnels, table = plan.tunnels, installed.table.copy()
+    finished = switches is None and phase > len(plan.stages)
+    if 0 < phase <= len(plan.stages):
+        stage = plan.stages[phase - 1]
+        done = np.array([switches is None or name in switches for name in tunnels.network.nodes])
+        switched = done[tunnels.source[stage.flows]]
+        table[stage.flows[switched]] = stage.rows[switched]
+    held = np.union1d(plan.before.spare, tunnels.key[plan.shares + plan.shares_before > 0])
+    unused = np.setdiff1d(held, tunnels.key[bucket_counts(tunnels, table) > 0])
+    return Installed(table, unused[:0] if finished else unused), finished

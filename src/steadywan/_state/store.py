@@ -2,15 +2,16 @@
 
 import sqlite3
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
 from steadywan._base.errors import InputError
 from steadywan._model.arrays import Floats
 from steadywan._state.deciding import Decision
-from steadywan._state.packing import pack, unpack
+from steadywan._state.packing import facts_of, pack, unpack
 from steadywan._state.plan import Plan
 from steadywan._state.setup import Setup
 from steadywan._update.buckets.table import Installed
@@ -21,7 +22,7 @@ APPLICATION_ID = 0x5357414E  # "SWAN"
 
 MOST_PLANS, MOST_MATRICES = 100, 4096
 _FEWEST_PLANS, _FEWEST_MATRICES, _MEMORIES, _CELLS = 4, 17, 3, 8_000_000
-_BUSY_SECONDS = 30
+BUSY_SECONDS = 30
 _SCHEMA = f"""
 PRAGMA application_id = {APPLICATION_ID};
 PRAGMA user_version = {FORMAT};
@@ -40,14 +41,15 @@ def matrices_kept(flow_count: int) -> int:
 class Store:
     """Use its methods inside `transaction`."""
 
-    def __init__(self, path: Path, *, new: bool = False, known_as: Path | None = None) -> None:
+    def __init__(
+        self, path: Path, *, new: bool = False, known_as: Path | None = None, busy: float = BUSY_SECONDS
+    ) -> None:
         self.name = known_as or path
         self._setups: dict[int, Setup] = {}
         if not new and not path.is_file():
             raise InputError(f"{path} is no state file. Make one with: steadywan init {path} NETWORK")
         with self._explained():
-            # The controller decides in a worker thread, one call at a time.
-            self._sql = sqlite3.connect(path, _BUSY_SECONDS, isolation_level=None, check_same_thread=False)
+            self._sql = sqlite3.connect(path, busy, isolation_level=None, check_same_thread=False)
         try:
             with self._explained():
                 self._sql.execute("PRAGMA trusted_schema = OFF")
@@ -76,8 +78,9 @@ class Store:
                 raise
 
     def numbers(self) -> list[int]:
-        first, last = self._row("SELECT min(number), max(number) FROM plans")
-        return list(range(first, last + 1))
+        """Rising, with gaps where idle plans have made room."""
+        self._row("SELECT max(number) FROM plans")
+        return [number for (number,) in self._sql.execute("SELECT number FROM plans ORDER BY number")]
 
     def plan(self, number: int) -> Plan:
         query = "SELECT setup, earlier, data FROM plans WHERE number = ?"
@@ -110,7 +113,7 @@ class Store:
         run("INSERT INTO plans VALUES (?, ?, ?, ?)", (plan.number, setup, earlier, plan.packed()))
         rows = _CELLS // max(plan.tunnels.flow_count, 1)
         matrices = matrices_kept(plan.tunnels.flow_count)
-        self._forget(plan.number - min(max(rows // 4, _FEWEST_PLANS), MOST_PLANS), plan.number)
+        self._keep_at_most(min(max(rows // 4, _FEWEST_PLANS), MOST_PLANS))
         run("DELETE FROM memories WHERE plan <= ?", (plan.number - _MEMORIES,))
         run("INSERT INTO memories VALUES (?, ?)", (plan.number, decision.memory))
         run("DELETE FROM matrices WHERE slot < ?", (plan.observed - matrices,))
@@ -123,12 +126,23 @@ class Store:
         self._sql.execute("INSERT OR REPLACE INTO installed VALUES (?, ?, ?)", row)
 
     def go_back_to(self, plan: Plan) -> None:
-        self._forget(-1, plan.number)
+        self._forget(number for number in self.numbers() if number > plan.number)
         self._sql.execute("DELETE FROM matrices WHERE slot >= ?", (plan.observed,))
         self._setups.clear()
 
-    def _forget(self, up_to: int, after: int) -> None:
-        self._sql.execute("DELETE FROM plans WHERE number <= ? OR number > ?", (up_to, after))
+    def _keep_at_most(self, count: int) -> None:
+        """Idle plans go first, so that a quiet night does not push out the plans that did something."""
+        numbers = self.numbers()
+        older = numbers[:-_FEWEST_PLANS]
+        idle = list(islice(filter(self._is_idle, older), excess := max(len(numbers) - count, 0)))
+        self._forget([*idle, *(number for number in older if number not in idle)][:excess])
+
+    def _is_idle(self, number: int) -> bool:
+        facts = facts_of(self._row("SELECT data FROM plans WHERE number = ?", number)[0])
+        return facts["kind"] == "step" and not facts["worst"]
+
+    def _forget(self, numbers: Iterable[int]) -> None:
+        self._sql.executemany("DELETE FROM plans WHERE number = ?", [(number,) for number in numbers])
         self._sql.execute("DELETE FROM installed WHERE plan NOT IN (SELECT number FROM plans)")
         self._sql.execute("DELETE FROM memories WHERE plan NOT IN (SELECT number FROM plans)")
         self._sql.execute(

@@ -14,8 +14,9 @@ def undo(
 ) -> None:
     """Take back a state's latest plan, with the matrix and events that led to it."""
     from steadywan._state.operate import undo
+    from steadywan._state.state import open_state
 
     plan = undo(state, out)
-    print(
-        f"Took back plan {plan.number}, with its matrix and events. The state is at plan {plan.number - 1}."
-    )
+    with open_state(state, read_only=True) as now:
+        number = now.plan.number
+    print(f"Took back plan {plan.number}, with its matrix and events. The state is at plan {number}.")
