@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -5,7 +7,7 @@ from hypothesis import strategies as st
 from scipy import sparse
 from scipy.optimize import linprog
 
-from steadywan._solver.highs import LinearProgram, NotSolvedError, incidence, solve
+from steadywan._solver.highs import LinearProgram, Model, NotSolvedError, incidence, solve
 from tests.instances import random_problem
 
 
@@ -50,3 +52,30 @@ def test_a_program_without_an_optimum_says_why():
     )
     with pytest.raises(NotSolvedError, match="infeasible"):
         solve(program)
+
+
+def test_a_program_that_highs_refuses_is_not_taken_for_solved():
+    program = one_slot(0)
+    with pytest.raises(NotSolvedError, match="differ too much in size"):
+        Model(replace(program, matrix=program.matrix * 1e16))
+
+
+def test_a_second_try_leaves_the_model_s_options_as_they_were():
+    program, options = one_slot(0), ("presolve", "simplex_strategy", "solver")
+    model = Model(program)
+    usual = [model._highs.getOptionValue(name) for name in options]
+    model.set_row_bounds(np.maximum(program.row_lower, -9) - 2, np.minimum(program.row_upper, 1) - 2)
+    with pytest.raises(NotSolvedError):
+        model.solve()
+    assert [model._highs.getOptionValue(name) for name in options] == usual
+
+
+@pytest.mark.parametrize("tiny", [1e-6, 1e-12, 1e-18])
+@pytest.mark.parametrize("command", [["check"], ["compare"], ["compare", "--load=0.5"]])
+def test_capacities_far_apart_end_in_an_answer_or_one_message(cli, tmp_path, tiny, command):
+    (tmp_path / "links.csv").write_text(f"source,target,capacity\nA,B,1e4\nB,C,{tiny}\nA,C,1e4\n")
+    (tmp_path / "traffic.csv").write_text("slot,A>B,B>C\n0,12000,5\n1,9000,7\n")
+    run = cli(*command, tmp_path / "links.csv", tmp_path / "traffic.csv")
+    assert (run.code == 0 and "nan" not in run.out) or (
+        run.code == 2 and "capacit" in run.err.splitlines()[-1]
+    )

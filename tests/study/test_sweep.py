@@ -250,3 +250,33 @@ def test_a_kind_of_tunnel_is_no_file_under_any_of_its_spellings(cli, tmp_path):
     run = cli("sweep", tmp_path / "grid.toml", "--workers", 1)
     assert run.code == 0
     assert "1 of 1 cell done" in run.out
+
+
+@pytest.mark.parametrize(
+    ("sabotage", "complaint"),
+    [
+        ("sys.modules['steadywan'] = None", "A worker has no steadywan"),
+        ("import steadywan._study.sweep.job as job; job.version = lambda name: '0.0'", "with HiGHS 0.0, and"),
+    ],
+)
+def test_a_worker_with_other_code_or_none_files_no_numbers(cli, grid, tmp_path, sabotage, complaint):
+    from distributed import LocalCluster
+
+    quiet = {"dashboard_address": "127.0.0.1:0", "scheduler_kwargs": {"dashboard": False}}
+    with ExitStack() as stack:
+        cluster = stack.enter_context(LocalCluster(n_workers=0, host="127.0.0.1", scheduler_port=0, **quiet))
+        command = [sys.executable, "-c", f"import sys; {sabotage}; from dask.__main__ import main; main()"]
+        command += [
+            "worker",
+            cluster.scheduler_address,
+            "--host",
+            "127.0.0.1",
+            "--no-nanny",
+            "--no-dashboard",
+        ]
+        command += ["--dashboard-address", "127.0.0.1:0", "--local-directory", tmp_path / "dask"]
+        stack.callback(stack.enter_context(subprocess.Popen(command)).kill)
+        run = cli("sweep", grid(), "--scheduler", cluster.scheduler_address)
+    assert run.code != 0
+    assert complaint in run.err + run.out
+    assert not any(row.get("total") for row in table(tmp_path / "grid-results"))

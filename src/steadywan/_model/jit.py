@@ -1,14 +1,41 @@
 """Numba's `njit`. Kernels take it from here, so that their compiling is announced and left out of timings."""
 
 import threading
+from contextlib import suppress
+from pickle import UnpicklingError
 from typing import Any
 
-from numba import njit
+import numba
 from numba.core import event
+from numba.core.caching import FunctionCache
 
 from steadywan._base import compiling
 
-__all__ = ["njit"]
+
+def njit(*, cache: bool = False, **options: Any) -> Any:
+    def decorate(function: Any) -> Any:
+        kernel = numba.njit(**options)(function)
+        if cache:
+            kernel._cache = _ForgivingCache(function)
+        return kernel
+
+    return decorate
+
+
+class _ForgivingCache(FunctionCache):  # type: ignore[misc]
+    """A file that a crash or a full disk cut short is a miss, and a kernel that cannot be kept still runs."""
+
+    def load_overload(self, *signature: Any) -> Any:
+        try:
+            return super().load_overload(*signature)
+        except Exception:  # unpickling has a dozen ways to say that a file is damaged
+            with suppress(OSError):
+                self.flush()
+            return None
+
+    def save_overload(self, *compiled: Any) -> None:
+        with suppress(OSError, EOFError, UnpicklingError):
+            super().save_overload(*compiled)
 
 
 class _Announcer(event.Listener):  # type: ignore[misc]

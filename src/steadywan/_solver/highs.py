@@ -73,7 +73,7 @@ class Model:
         self._highs = highspy.Highs()
         self._highs.setOptionValue("output_flag", False)
         self._highs.setOptionValue("small_matrix_value", 1e-12)
-        self._highs.passModel(
+        status = self._highs.passModel(
             *matrix.shape[::-1],
             matrix.nnz,
             int(highspy.MatrixFormat.kColwise),
@@ -89,27 +89,32 @@ class Model:
             matrix.data.astype(np.float64),
             np.zeros(matrix.shape[1], np.int32),
         )
+        _check(status)
 
     def set_row_bounds(self, lower: Floats, upper: Floats) -> None:
-        self._highs.changeRowsBounds(len(self._rows), self._rows, lower, upper)
+        _check(self._highs.changeRowsBounds(len(self._rows), self._rows, lower, upper))
 
     def set_columns(self, cost: Floats, lower: Floats, upper: Floats) -> None:
         columns = np.arange(len(cost), dtype=np.int32)
-        self._highs.changeColsCost(len(columns), columns, cost)
-        self._highs.changeColsBounds(len(columns), columns, lower, upper)
+        _check(self._highs.changeColsCost(len(columns), columns, cost))
+        _check(self._highs.changeColsBounds(len(columns), columns, lower, upper))
 
     def solve(self, time_limit: float | None = None) -> Solution:
         highs, statuses = self._highs, highspy.HighsModelStatus
         # HiGHS counts the time of all runs together.
         highs.setOptionValue("time_limit", np.inf if time_limit is None else highs.getRunTime() + time_limit)
         highs.run()
+        usual = {}
         for option, value in _SECOND_TRIES:
             if highs.getModelStatus() in (statuses.kOptimal, statuses.kModelEmpty, statuses.kTimeLimit):
                 break
             highs.clearSolver()
+            usual[option] = highs.getOptionValue(option)[1]
             highs.setOptionValue(option, value)
             highs.run()
         status = highs.getModelStatus()
+        for option, value in usual.items():
+            highs.setOptionValue(option, value)
         if status == statuses.kModelEmpty:
             return Solution(np.zeros(0), np.zeros(len(self._rows)), 0.0)
         if status != statuses.kOptimal:
@@ -120,6 +125,14 @@ class Model:
             )
         found = highs.getSolution()
         return Solution(np.array(found.col_value), np.array(found.row_dual), highs.getObjectiveValue())
+
+
+def _check(status: Any) -> None:
+    if status == highspy.HighsStatus.kError:
+        raise NotSolvedError(
+            "HiGHS refused a linear program, whose numbers differ too much in size. Look for extreme "
+            "capacities and rates, and give a link that is down a capacity of 0."
+        )
 
 
 def incidence(tunnels: Tunnels) -> Any:

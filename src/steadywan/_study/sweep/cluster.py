@@ -1,14 +1,15 @@
 """Running jobs on a Dask cluster."""
 
 import logging
+import pickle
 import warnings
-from collections.abc import Generator, Mapping
+from collections.abc import Callable, Generator, Mapping
 from functools import partial
 from uuid import uuid4
 
 from steadywan._base.errors import InputError
 from steadywan._base.extras import import_extra
-from steadywan._study.sweep.job import Inputs, Job, Result, failure, run_job
+from steadywan._study.sweep.job import Inputs, Job, Result, failure
 
 log = logging.getLogger("steadywan")
 
@@ -39,9 +40,11 @@ def run_on_cluster(
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Sending large graph")
             for inputs in dict.fromkeys(inputs for _, inputs in jobs.values()):
-                shared[inputs] = client.submit(partial(_same, inputs), key=f"inputs-{uuid4().hex}")
+                shared[inputs] = client.submit(
+                    partial(bytes, pickle.dumps(inputs)), key=f"inputs-{uuid4().hex}"
+                )
         keys = {
-            client.submit(partial(run_job, job), shared[inputs], key=f"cell-{uuid4().hex}"): key
+            client.submit(_task(job), shared[inputs], key=f"cell-{uuid4().hex}"): key
             for key, (job, inputs) in jobs.items()
         }
         for future in distributed.as_completed(list(keys), loop=client.loop):
@@ -61,5 +64,21 @@ def run_on_cluster(
         chatter.setLevel(level)
 
 
-def _same(inputs: Inputs) -> Inputs:
-    return inputs
+def _task(job: Job) -> Callable[[bytes], Result]:
+    """It names nothing of ours until it runs, since Dask waits for ever on a task that it cannot load."""
+    packed, wanted = pickle.dumps(job), job.build
+
+    def run(inputs: bytes) -> Result:
+        try:
+            from steadywan._study.sweep.job import build, run_job
+
+            found = build()
+        except ImportError as error:
+            found = f"no steadywan that can run this ({error})"
+        if found != wanted:
+            return {
+                "error": f"A worker has {found}, and this sweep needs {wanted}. Install that on each worker."
+            }
+        return run_job(pickle.loads(packed), pickle.loads(inputs))
+
+    return run

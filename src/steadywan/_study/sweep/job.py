@@ -60,12 +60,12 @@ class Job:
     settings: dict[str, Any]
     algorithms: tuple[str, ...] | None
     files: dict[str, str]  # by setting, its place among the files of `Inputs`
-    version: str
+    build: str  # of the machine that made the job
 
     def key(self, inputs: Inputs) -> str:
         """Equal for two jobs only if they must give the same result."""
         settings = Settings.of(self.settings | self.files).as_json()
-        text = json.dumps([_code_digest(), inputs.digest, self.algorithms, settings], sort_keys=True)
+        text = json.dumps([self.build, inputs.digest, self.algorithms, settings], sort_keys=True)
         return hashlib.sha256(text.encode()).hexdigest()
 
 
@@ -75,7 +75,6 @@ class Packer:
     def __init__(self) -> None:
         self._traces: dict[str, tuple[Network, Traffic]] = {}
         self._inputs: dict[str, Inputs] = {}
-        self._version = version("steadywan")
 
     def pack(self, cell: Cell) -> tuple[Job, Inputs]:
         sources, paths = (cell.source("network"), cell.source("traffic")), cell.files
@@ -87,7 +86,7 @@ class Packer:
         if whole not in self._inputs:
             self._inputs[whole] = Inputs(*self._traces[trace], _contents(paths))
         places = {key: f"{key}/{path.resolve().name}" for key, path in paths.items()}
-        return Job(cell.settings, cell.algorithms, places, self._version), self._inputs[whole]
+        return Job(cell.settings, cell.algorithms, places, build()), self._inputs[whole]
 
 
 def load_inputs(network: str | None, traffic: str | None, settings: Settings) -> tuple[Network, Traffic]:
@@ -98,8 +97,6 @@ def load_inputs(network: str | None, traffic: str | None, settings: Settings) ->
 
 def run_job(job: Job, inputs: Inputs) -> Result:
     """Never raises: a failure is a result like any other."""
-    if (here := version("steadywan")) != job.version:
-        return {"error": f"A worker has steadywan {here}. Install {job.version} on every worker."}
     notes = _Notes()
     logging.getLogger("steadywan").addHandler(notes)
     with TemporaryDirectory(prefix="steadywan-") as folder:
@@ -160,7 +157,11 @@ def _without_folder(message: str, folder: str, job: Job) -> str:
 
 
 @cache
-def _code_digest() -> str:
-    """A change to a scheme makes old results stale, whether or not the version number moved."""
-    sources = sorted(Path(__file__).parents[2].rglob("*.py"))
-    return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()
+def build() -> str:
+    """What decides a result. A change to a scheme does, whether or not the version number moved."""
+    root = Path(__file__).parents[2]
+    sources = sorted(root.rglob("*.py"), key=lambda path: path.relative_to(root).parts)
+    digest = hashlib.sha256(b"".join(path.read_bytes().replace(b"\r\n", b"\n") for path in sources))
+    return (
+        f"steadywan {version('steadywan')} (code {digest.hexdigest()[:16]}) with HiGHS {version('highspy')}"
+    )
