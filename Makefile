@@ -1,6 +1,6 @@
 PYTHON ?= python3
 
-.PHONY: demo test lint
+.PHONY: demo test lint oldest
 
 demo: .venv/.product
 	.venv/bin/steadywan demo
@@ -13,6 +13,18 @@ lint: .venv/.dev
 	.venv/bin/ruff format --check .
 	.venv/bin/mypy
 	.venv/bin/lint-imports
+
+# The demo and the command on the lowest versions that pyproject.toml allows.
+oldest: .venv-oldest/.installed
+	.venv-oldest/bin/python -m pip install --quiet --no-deps --force-reinstall .
+	.venv-oldest/bin/steadywan demo --out .venv-oldest/demo
+	.venv-oldest/bin/pytest -q tests/test_command.py tests/test_released.py
+
+.venv-oldest/.installed: pyproject.toml
+	$(PYTHON) -m venv --clear .venv-oldest
+	sed -n '/^dependencies/,/^]/s/^ *"\([a-z0-9_-]*\)>=\([0-9.]*\)",$$/\1==\2/p' pyproject.toml > .venv-oldest/lowest.txt
+	.venv-oldest/bin/python -m pip install --quiet --requirement .venv-oldest/lowest.txt . pytest hypothesis
+	touch $@
 
 .venv/bin/python:
 	$(PYTHON) -m venv .venv

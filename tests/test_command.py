@@ -100,3 +100,10 @@ print(twice(1), len(twice.stats.cache_hits))
         os.truncate(file, kept)
         assert python(tmp_path / "run.py").stdout.split() == [b"2", b"0"]
     assert python(tmp_path / "run.py").stdout.split() == [b"2", b"1"]
+
+
+@pytest.mark.parametrize("name", ["check", "compare", "init", "score", "step"])
+def test_a_missing_argument_is_asked_for(cli, name):
+    run = cli(name, "--json")
+    assert run.code == 2
+    assert "Missing argument" in run.err

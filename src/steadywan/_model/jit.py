@@ -12,7 +12,9 @@ from numba.core.caching import FunctionCache
 from steadywan._base import compiling
 
 
-def njit(*, cache: bool = False, **options: Any) -> Any:
+def njit(**options: Any) -> Any:
+    cache = options.pop("cache", False)
+
     def decorate(function: Any) -> Any:
         kernel = numba.njit(**options)(function)
         if cache:
