@@ -6,9 +6,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from steadywan import InputError
+from steadywan._devices.file_names import file_names
 from steadywan._devices.openflow.inventory import template
 from steadywan._devices.openflow.inventory_file import format_inventory, parse_inventory
-from steadywan._devices.openflow.ofctl import file_names
 from tests.instances import random_network
 
 NETWORK = random_network(0, nodes=4)
@@ -20,7 +20,7 @@ NAMES = st.one_of(st.text(max_size=80), st.text("aA./-\\\"'\x7f\n", max_size=3))
 def test_any_names_survive_the_file_and_get_safe_distinct_file_names(names):
     inventory = template(replace(NETWORK, nodes=tuple(names)))
     assert parse_inventory(format_inventory(inventory), "x.toml") == inventory
-    files = file_names(names).values()
+    files = file_names(names, ".ofctl").values()
     assert len({file.lower() for file in files}) == 4
     assert all(re.fullmatch(r"[\w+][\w.+-]{0,80}\.ofctl", file, re.ASCII) for file in files)
 

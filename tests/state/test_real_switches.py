@@ -9,7 +9,7 @@ from collections import Counter
 import pytest
 
 from benchmarks.cases import reference_case
-from steadywan._devices.openflow.ofctl import file_names
+from steadywan._devices.file_names import file_names
 from steadywan._lab.ovs import OpenVSwitch, is_installed
 from steadywan._state.state import open_state
 
@@ -36,7 +36,7 @@ class Bridges:
         ovs.vsctl(*arguments)
 
     def apply(self, folder):
-        for name, file in file_names(self.switches).items():
+        for name, file in file_names(self.switches, ".ofctl").items():
             if (folder / file).exists():
                 self.ovs.ofctl("bundle", self.bridge[name], folder / file)
 

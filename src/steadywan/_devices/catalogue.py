@@ -2,12 +2,19 @@
 
 from pathlib import Path
 
-from steadywan._base.errors import InputError
+from steadywan._base.errors import InputError, suggestion
 from steadywan._devices.device import Device
 from steadywan._devices.openflow.device import OpenFlow
+from steadywan._devices.sr.device import SegmentRouting
 
 DEFAULT_KIND = "openflow"
-KINDS: dict[str, type[Device]] = {"openflow": OpenFlow}
+KINDS: dict[str, type[Device]] = {"openflow": OpenFlow, "sr": SegmentRouting}
+
+
+def kind_named(text: str) -> str:
+    if (kind := text.strip().lower()) not in KINDS:
+        raise InputError(f"--device {text} is no kind of device. {suggestion(text, KINDS)}")
+    return kind
 
 
 def read_device(path: Path, kind: str) -> Device:

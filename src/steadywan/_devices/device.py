@@ -1,15 +1,19 @@
 """What the state knows of the equipment that carries out its plans. Each kind fills in `Device`."""
 
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, ClassVar, Literal, Protocol, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, Protocol, Self
 
 from steadywan._model.arrays import Bools, Floats, Ints
+from steadywan._model.igp import Pair
 from steadywan._model.network import Network
 from steadywan._model.tunnels import Tunnels
 from steadywan._update.buckets.table import Installed, bucket_counts
 from steadywan._update.stages.plan import Stage
+
+if TYPE_CHECKING:
+    from steadywan._tunnels.igp import IgpRouting
 
 # What each node is to be given, by its name. Only the device that made it looks inside.
 Payloads = Mapping[str, Any]
@@ -37,8 +41,27 @@ class Device(Protocol):
     def template(cls, network: Network, earlier: Self | None = None) -> Self:
         """An inventory of made-up values. Those of an `earlier` template are kept."""
 
+    @property
+    def made_up(self) -> str | None:
+        """What a template has had to make up, if anything."""
+
     def text(self) -> str:
         """The inventory as a user writes it."""
+
+    def informed(
+        self,
+        *,
+        earlier: Self | None = None,
+        network: Network | None = None,
+        down: Collection[Pair] | None = None,
+    ) -> Self:
+        """This device, knowing what `earlier` did, the network as just read, and the links that failed."""
+
+    def admits(self, network: Network) -> Callable[[Tunnels], Bools] | None:
+        """The test of which paths it can carry, unless it can carry all."""
+
+    def fallback(self, tunnels: Tunnels) -> "IgpRouting | None":
+        """How it routes a flow that is on no tunnel, unless it drops it."""
 
     def check_covers(self, network: Network, origin: str) -> None: ...
 

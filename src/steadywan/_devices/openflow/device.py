@@ -2,11 +2,12 @@
 
 from collections.abc import Collection
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, ClassVar, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 
 from steadywan._devices.device import Deployment, PhaseTexts, Rollout
+from steadywan._devices.file_names import file_names
 from steadywan._devices.openflow import ofctl, phases
 from steadywan._devices.openflow.inventory import Inventory, template
 from steadywan._devices.openflow.inventory_file import format_inventory, parse_inventory
@@ -28,6 +29,7 @@ class OpenFlow:
 
     kind: ClassVar[str] = "openflow"
     noun: ClassVar[str] = "rule"
+    made_up: ClassVar[str] = "ports and prefixes in the rules"
 
     @classmethod
     def parsed(cls, text: str, origin: str) -> Self:
@@ -40,6 +42,15 @@ class OpenFlow:
     def text(self) -> str:
         return format_inventory(self.inventory)
 
+    def informed(self, **_: Any) -> Self:
+        return self
+
+    def admits(self, network: Network) -> None:
+        return None
+
+    def fallback(self, tunnels: Tunnels) -> None:
+        return None
+
     def check_covers(self, network: Network, origin: str) -> None:
         self.inventory.check_covers(network, origin)
 
@@ -50,7 +61,7 @@ class OpenFlow:
         return self.inventory.label_shortage(len(tunnels))
 
     def file_names(self, nodes: Collection[str]) -> dict[str, str]:
-        return ofctl.file_names(nodes)
+        return file_names(nodes, ".ofctl")
 
     def forwards(self, rollout: Rollout, *, again: bool = False) -> list[PhaseTexts]:
         return _texts(phases.phases(rollout, whole=False, again=again))

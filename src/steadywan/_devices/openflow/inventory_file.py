@@ -1,14 +1,12 @@
 """The inventory as TOML."""
 
-import json
 import re
-import tomllib
-from collections.abc import Hashable, Iterable
 from ipaddress import ip_network
 from typing import Any
 
-from steadywan._base.errors import InputError, suggestion
+from steadywan._base.errors import InputError
 from steadywan._devices.openflow.inventory import LAST_LABEL, Inventory, Prefix, Switch
+from steadywan._devices.toml_file import check_distinct, check_keys, parse_toml, toml_string, typed
 
 FORMAT = 1
 
@@ -31,25 +29,14 @@ _HEADING = """\
 
 
 def parse_inventory(text: str, origin: str) -> Inventory:
-    try:
-        document = tomllib.loads(text)
-    except (ValueError, RecursionError) as error:
-        raise InputError(f"{origin} is not TOML: {error}. init --template writes an example.") from None
-    if (
-        _typed(document.get("format", FORMAT), int, origin, "format must be a number, without quotes")
-        != FORMAT
-    ):
-        raise InputError(
-            f"{origin} has inventory format {document['format']!r}, and this steadywan reads format "
-            f"{FORMAT}. Upgrade steadywan."
-        )
-    _check_keys(document, ("format", "switch"), tuple(_LIMITS), origin)
-    entries = _typed(document["switch"], list, origin, "switch must be written as [[switch]] sections")
+    document = parse_toml(text, origin, FORMAT)
+    check_keys(document, ("switch",), tuple(_LIMITS), origin)
+    entries = typed(document["switch"], list, origin, "switch must be written as [[switch]] sections")
     named = [_switch(entry, origin, number) for number, entry in enumerate(entries, 1)]
-    _check_distinct(origin, "name", ((repr(name), name) for name, _ in named))
-    _check_distinct(origin, "datapath_id", ((f"{each.datapath_id:x}", name) for name, each in named))
-    _check_distinct(origin, "address", ((each.address, name) for name, each in named if each.address))
-    _check_distinct(
+    check_distinct(origin, "name", ((repr(name), name) for name, _ in named))
+    check_distinct(origin, "datapath_id", ((f"{each.datapath_id:x}", name) for name, each in named))
+    check_distinct(origin, "address", ((each.address, name) for name, each in named if each.address))
+    check_distinct(
         origin, "prefix", ((prefix.network, name) for name, each in named for prefix in each.prefixes)
     )
     ranges = {key: _whole(document[key], *_LIMITS[key], origin, key) for key in _LIMITS if key in document}
@@ -59,11 +46,11 @@ def parse_inventory(text: str, origin: str) -> Inventory:
 def format_inventory(inventory: Inventory) -> str:
     lines = [_HEADING, f"format = {FORMAT}", *(f"{key} = {getattr(inventory, key)}" for key in _LIMITS)]
     for name, switch in inventory.switches.items():
-        ports = ", ".join(f"{_quoted(neighbour)} = {port}" for neighbour, port in switch.ports.items())
+        ports = ", ".join(f"{toml_string(neighbour)} = {port}" for neighbour, port in switch.ports.items())
         lines += [
             "\n[[switch]]",
-            f"name = {_quoted(name)}",
-            f"address = {_quoted(switch.address or '')}",
+            f"name = {toml_string(name)}",
+            f"address = {toml_string(switch.address or '')}",
             f'datapath_id = "{switch.datapath_id:016x}"',
             f"ports = {{ {ports} }}",
             "prefixes = [",
@@ -77,17 +64,17 @@ def format_inventory(inventory: Inventory) -> str:
 
 def _switch(entry: Any, origin: str, number: int) -> tuple[str, Switch]:
     place = f"{origin}, switch {number}"
-    _check_keys(entry, ("name", "datapath_id", "ports"), ("address", "prefixes"), place)
-    name = _typed(entry["name"], str, place, "name must be in quotes")
+    check_keys(entry, ("name", "datapath_id", "ports"), ("address", "prefixes"), place)
+    name = typed(entry["name"], str, place, "name must be in quotes")
     place = f"{origin}, switch {name!r}"
-    listed = _typed(entry["ports"], dict, place, 'ports must be like { "NEIGHBOUR" = 2 }')
+    listed = typed(entry["ports"], dict, place, 'ports must be like { "NEIGHBOUR" = 2 }')
     ports = {to: _whole(port, 1, _LAST_PORT, place, f"the port to {to!r}") for to, port in listed.items()}
-    listed = _typed(entry.get("prefixes", []), list, place, "prefixes must be a list")
+    listed = typed(entry.get("prefixes", []), list, place, "prefixes must be a list")
     prefixes = tuple(_prefix(each, place) for each in listed)
     used = [*ports.values(), *{prefix.port for prefix in prefixes}]
     if twice := [port for port in used if used.count(port) > 1]:
         raise InputError(f"{place}: port {twice[0]} is used twice. Give each neighbour a port of its own.")
-    address = _typed(entry.get("address", ""), str, place, "address must be in quotes")
+    address = typed(entry.get("address", ""), str, place, "address must be in quotes")
     if address and not ((found := _ADDRESS.fullmatch(address)) and 0 < int(found["port"] or 1) < 2**16):
         raise InputError(f"{place}: address {address!r} must be unix:PATH, tcp:HOST:PORT or ssl:HOST:PORT.")
     identity = entry["datapath_id"]
@@ -99,8 +86,8 @@ def _switch(entry: Any, origin: str, number: int) -> tuple[str, Switch]:
 
 
 def _prefix(entry: Any, place: str) -> Prefix:
-    _check_keys(entry, ("prefix", "port"), ("mac",), f"{place}, prefixes")
-    text = _typed(entry["prefix"], str, place, "a prefix must be in quotes")
+    check_keys(entry, ("prefix", "port"), ("mac",), f"{place}, prefixes")
+    text = typed(entry["prefix"], str, place, "a prefix must be in quotes")
     try:
         # An IPv6 scope is free text, which must not reach a rule.
         network = ip_network(text.replace("%", "?"))
@@ -114,36 +101,7 @@ def _prefix(entry: Any, place: str) -> Prefix:
     return Prefix(network, _whole(entry["port"], 1, _LAST_PORT, place, f"the port of {network}"), mac)
 
 
-def _check_keys(entry: Any, needed: tuple[str, ...], optional: tuple[str, ...], place: str) -> None:
-    for key in _typed(entry, dict, place, f"each entry must be a table of {', '.join(needed)}"):
-        if key not in needed + optional:
-            raise InputError(f"{place}: there is no key {key!r}. {suggestion(key, needed + optional)}")
-    for key in needed:
-        if key not in entry:
-            raise InputError(f"{place}: {key} is missing. Add it; init --template writes an example.")
-
-
-def _check_distinct(origin: str, noun: str, owned: Iterable[tuple[Hashable, str]]) -> None:
-    owners: dict[Hashable, str] = {}
-    for value, name in owned:
-        if value in owners:
-            raise InputError(
-                f"{origin}: {noun} {value} is given twice, at {owners[value]!r} and {name!r}. Change one."
-            )
-        owners[value] = name
-
-
-def _typed(value: Any, kind: type, place: str, rule: str) -> Any:
-    if not isinstance(value, kind):
-        raise InputError(f"{place}: {rule}, not {value!r}.")
-    return value
-
-
 def _whole(value: Any, least: int, most: int, place: str, noun: str) -> int:
     if type(value) is not int or not least <= value <= most:
         raise InputError(f"{place}: {noun} must be a whole number from {least} to {most}, not {value!r}.")
     return value
-
-
-def _quoted(text: str) -> str:
-    return json.dumps(text, ensure_ascii=False).replace("\x7f", "\\u007f")

@@ -1,9 +1,6 @@
 """Changes as text for `ovs-ofctl -O OpenFlow15 bundle`. No name that a user chose appears in it."""
 
-import re
-from collections import Counter
-from collections.abc import Collection, Iterable
-from hashlib import sha256
+from collections.abc import Iterable
 
 from steadywan._devices.openflow.rules import (
     COOKIE,
@@ -26,23 +23,10 @@ from steadywan._devices.openflow.rules import (
 )
 
 _PROTOCOLS = {IPV4: "ip", IPV6: "ipv6", MPLS: "mpls"}
-_LONGEST_NAME = 60
 
 
 def bundle_text(changes: Iterable[Change]) -> str:
     return "".join(f"{_line(change)}\n" for change in changes)
-
-
-def file_names(nodes: Collection[str]) -> dict[str, str]:
-    """A file name for each node: its own where that is safe in any shell and file system."""
-    folded = Counter(name.lower() for name in nodes)
-    names = {}
-    for name in nodes:
-        stem = re.sub(r"^[.-]|[^A-Za-z0-9_.-]", "_", name)[:_LONGEST_NAME]
-        if stem != name or not stem or folded[name.lower()] > 1:
-            stem += "+" + sha256(name.encode(errors="replace")).hexdigest()[:12]
-        names[name] = f"{stem}.ofctl"
-    return names
 
 
 def _line(change: Change) -> str:

@@ -1,0 +1,1 @@
+"""Routers that take segment routing policies."""

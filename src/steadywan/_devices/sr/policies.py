@@ -1,0 +1,127 @@
+"""Splits as SR policies: one for each flow, with a weighted segment list for each tunnel in use."""
+
+import json
+import logging
+from collections import defaultdict
+from collections.abc import Iterable
+from math import lcm
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from steadywan._devices.sr.inventory import Inventory
+from steadywan._devices.sr.stacks import Stacks
+from steadywan._model.arrays import Bools, Ints
+from steadywan._model.igp import Igp
+from steadywan._model.tunnels import Tunnels
+
+log = logging.getLogger("steadywan")
+
+FORMAT = 1
+_FINEST = 1024  # parts that a bucket is cut into for parallel circuits
+
+
+class SegmentList(NamedTuple):
+    weight: int
+    labels: tuple[int, ...]  # the top of the stack first
+    path: tuple[str, ...]
+
+
+class Key(NamedTuple):
+    """What BGP knows a policy by."""
+
+    head_id: str  # the head end's BGP identifier
+    color: int
+    endpoint: str
+
+
+class Policy(NamedTuple):
+    """Without segment lists it is a withdrawal."""
+
+    key: Key
+    source: str
+    target: str
+    preference: int
+    binding_sid: int | None
+    segment_lists: tuple[SegmentList, ...]
+
+    def withdrawn(self) -> "Policy":
+        return self._replace(segment_lists=())
+
+    def as_json(self) -> dict[str, Any]:
+        return {
+            "source": self.source,
+            "target": self.target,
+            "endpoint": self.key.endpoint,
+            "color": self.key.color,
+            "preference": self.preference,
+            "binding_sid": self.binding_sid,
+            "segment_lists": [each._asdict() for each in self.segment_lists],
+        }
+
+
+def policies(
+    igp: Igp, inventory: Inventory, stacks: Stacks, tunnels: Tunnels, counts: Ints, flows: Bools
+) -> dict[Key, Policy]:
+    """Those of `flows`, where tunnel p has `counts[p]` buckets. A tunnel without a stack is left out."""
+    chosen, nodes = np.flatnonzero((counts > 0) & flows[tunnels.flow]), tunnels.network.nodes
+    parts = defaultdict(list)
+    for tunnel, own in zip(chosen.tolist(), stacks.of(tunnels, chosen), strict=True):
+        path = tuple(tunnels.path(tunnel))
+        for share, labels in own:
+            parts[path[0], path[-1]].append((int(counts[tunnel]) * share, labels, path))
+    ids = {entry.name: entry.bgp_id for entry in inventory.router}
+    bindings, found = BindingSids(igp, nodes), {}
+    for (source, target), lists in parts.items():
+        if len(lists) > inventory.max_lists:
+            log.warning(
+                f"The policy from {source!r} to {target!r} needs {len(lists)} segment lists, so it keeps the "
+                f"heaviest {inventory.max_lists}. Lower -k, or raise max_lists."
+            )
+            lists = sorted(lists, reverse=True)[: inventory.max_lists]
+        scale = min(lcm(*(weight.denominator for weight, _, _ in lists)), _FINEST)
+        weighted = tuple(SegmentList(max(1, round(part * scale)), top, path) for part, top, path in lists)
+        head_id, endpoint = ids.get(source) or igp.routers[source].address, igp.routers[target].address
+        key = Key(head_id or "", inventory.color, endpoint or "")
+        found[key] = Policy(key, source, target, inventory.preference, bindings.of(source, target), weighted)
+    return found
+
+
+class BindingSids:
+    """They count down from the top of the head end's local block, as adjacency SIDs count up from its foot.
+
+    A node keeps its number for the life of a state, and so a policy keeps its label.
+    """
+
+    def __init__(self, igp: Igp, nodes: Iterable[str]) -> None:
+        self._routers, self._number = igp.routers, {name: node for node, name in enumerate(nodes)}
+        self._taken = {(pair[0], each.sid) for pair, circuits in igp.links.items() for each in circuits}
+
+    def of(self, source: str, target: str) -> int | None:
+        if (block := self._routers[source].srlb) is None:
+            return None
+        label = block[1] - self._number[target]
+        return label if label >= block[0] and (source, label) not in self._taken else None
+
+
+def changes(old: dict[Key, Policy], new: dict[Key, Policy]) -> list[Policy]:
+    gone = [policy.withdrawn() for key, policy in old.items() if key not in new]
+    return [policy for key, policy in new.items() if old.get(key) != policy] + gone
+
+
+def by_head_end(listed: Iterable[Policy]) -> dict[str, list[Policy]]:
+    grouped = defaultdict(list)
+    for policy in listed:
+        grouped[policy.source].append(policy)
+    return dict(grouped)
+
+
+def policies_json(listed: list[Policy], *, with_withdrawn: bool = False) -> str:
+    """A line a policy."""
+
+    def lines(wanted: bool) -> str:
+        chosen = [json.dumps(each.as_json()) for each in listed if bool(each.segment_lists) == wanted]
+        return "[\n    " + ",\n    ".join(chosen) + "\n  ]" if chosen else "[]"
+
+    withdrawn = f',\n  "withdrawn": {lines(False)}' if with_withdrawn else ""
+    return f'{{\n  "format": {FORMAT},\n  "policies": {lines(True)}{withdrawn}\n}}\n'

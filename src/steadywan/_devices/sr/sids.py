@@ -1,0 +1,177 @@
+"""The IGP that stacks are made for: what the network's file or the live database says, and the inventory."""
+
+import json
+import logging
+from collections.abc import Collection
+from dataclasses import replace
+from ipaddress import IPv4Address
+from typing import Any
+
+import numpy as np
+
+from steadywan._base.errors import InputError, suggestion
+from steadywan._devices.sr.inventory import Inventory, RouterEntry
+from steadywan._devices.toml_file import check_distinct
+from steadywan._model.igp import Circuit, Igp, Pair, Router
+from steadywan._model.names import join_names
+from steadywan._model.network import Network
+
+log = logging.getLogger("steadywan")
+
+LEAST_DEPTH = 3  # what any router can push, and so what one is given that does not say
+
+
+def igp_of(network: Network) -> Igp:
+    """With a metric on every circuit. A network without weights has 1 on each."""
+    weight = np.ones(network.link_count) if network.weight is None else network.weight
+    known, links = network.igp or Igp({}, {}), {}
+    for (source, target), link in network.link_index.items():
+        pair = network.nodes[source], network.nodes[target]
+        if circuits := known.links.get(pair, (Circuit(),) * bool(network.capacity[link] and not known.links)):
+            links[pair] = tuple(each._replace(metric=each.metric or float(weight[link])) for each in circuits)
+            if not all(each.metric and each.metric > 0 for each in links[pair]):
+                raise InputError(
+                    f"{network.name}: link {join_names(pair)} has no weight above 0. Labels follow the IGP's "
+                    "shortest paths, so give every link its IGP metric as weight."
+                )
+    return Igp(known.routers, links)
+
+
+def completed(igp: Igp, inventory: Inventory, down: Collection[Pair]) -> Igp:
+    """An IGP uses a link only while both of its directions are up."""
+    routers = dict(igp.routers)
+    sids: dict[Pair, tuple[int, ...]] = {}
+    for entry in inventory.router:
+        given = {key: value for key in Router._fields if (value := getattr(entry, key)) is not None}
+        routers[entry.name] = routers.get(entry.name, Router())._replace(**given)
+        sids |= {(entry.name, to): _labels(each) for to, each in (entry.adjacencies or {}).items()}
+    links = {}
+    for pair, circuits in igp.links.items():
+        if pair not in down and pair[::-1] not in down:
+            # Once a bundle has lost a circuit, the inventory's list no longer says which label is whose.
+            own = sids[pair] if len(sids.get(pair, ())) == len(circuits) else [each.sid for each in circuits]
+            links[pair] = tuple(each._replace(sid=sid) for each, sid in zip(circuits, own, strict=True))
+    return Igp(routers, links)
+
+
+def check_sids(learned: Igp, inventory: Inventory, network: Network, origin: str) -> None:
+    """Refuse what would send traffic astray. What merely rules out some paths is a warning."""
+    peers = inventory.bgp.peer if inventory.bgp else ()
+    named = [name for entry in inventory.router for name in (entry.name, *(entry.adjacencies or ()))]
+    for name in (*named, *(name for peer in peers for name in peer.head_ends or ())):
+        if name not in network.node_index:
+            raise InputError(
+                f"{origin}: {name!r} is no node of {network.name}. {suggestion(name, network.nodes)}"
+            )
+    igp = completed(learned, inventory, ())
+    routers = {name: igp.routers.get(name, Router()) for name in network.nodes}
+    for name, router in routers.items():
+        if name not in learned.routers and None in router[:3]:
+            raise InputError(
+                f"{origin}: {network.name} gives no SIDs, so node {name!r} needs a [[router]] with address, "
+                "sid_index and srgb. init --device sr --template writes an example."
+            )
+        if router.srgb and (router.depth or LEAST_DEPTH) <= inventory.reserve_labels:
+            raise InputError(
+                f"{origin}: reserve_labels = {inventory.reserve_labels} leaves router {name!r} none of its "
+                f"{router.depth or LEAST_DEPTH} labels. Lower it, or correct the router's depth."
+            )
+    for key in ("address", "sid_index"):
+        owned = ((getattr(router, key), name) for name, router in routers.items())
+        check_distinct(origin, key, (each for each in owned if each[0] is not None))
+    _check_bundles(igp, inventory, origin)
+    if sum(bool(router.srgb) for router in routers.values()) < 2:
+        raise InputError(f"{network.name}: its routers advertise no SIDs. Enable segment routing in the IGP.")
+    for names, trouble in (
+        ([n for n, r in routers.items() if not r.srgb], "has no label block, so no tunnel visits it"),
+        (
+            [n for n, r in routers.items() if r.srgb and not r.depth],
+            f"states no depth, and is given {LEAST_DEPTH}",
+        ),
+    ):
+        if names:
+            log.warning(
+                f"Router {names[0]!r}{f', like {len(names) - 1:,} more,' * (len(names) > 1)} {trouble}."
+            )
+    if network.weight is None:
+        log.warning(f"{network.name} has no weights, so the IGP is taken to have one metric on all links.")
+
+
+def _check_bundles(igp: Igp, inventory: Inventory, origin: str) -> None:
+    for entry in inventory.router:
+        for neighbour, labels in (entry.adjacencies or {}).items():
+            circuits = igp.links.get((entry.name, neighbour), ())
+            if circuits and len(_labels(labels)) != len(circuits):
+                raise InputError(
+                    f"{origin}: link {join_names((entry.name, neighbour))} has {len(circuits)} circuit"
+                    f"{'s' * (len(circuits) > 1)}. Give one adjacency label for each, in the network's order."
+                )
+    for pair, circuits in igp.links.items():
+        if len({each.capacity is None for each in circuits}) > 1:
+            raise InputError(
+                f"Link {join_names(pair)} is made of {len(circuits)} circuits, and some have no capacity, so "
+                "it cannot be loaded in proportion. Give each circuit its bandwidth."
+            )
+        if not is_even(circuits) and any(each.sid is None for each in circuits):
+            raise InputError(
+                f"{origin}: link {join_names(pair)} is made of {len(circuits)} circuits that the IGP does "
+                "not load in proportion to their capacities. Give each an adjacency label, under adjacencies."
+            )
+
+
+def is_even(circuits: tuple[Circuit, ...]) -> bool:
+    """Whether the IGP's ECMP loads these parallel circuits in proportion to their capacities."""
+    return len({each[:2] for each in circuits}) == 1
+
+
+def made_up(network: Network) -> tuple[RouterEntry, ...]:
+    """Node i has address i + 1 of 198.18/15 and that index. Its labels to node j are from 24000 + 32j on."""
+    igp, size = igp_of(network), max(1000, 2 * len(network.nodes))
+    adjacencies: dict[str, dict[str, int | tuple[int, ...]]] = {name: {} for name in network.nodes}
+    for (name, neighbour), circuits in igp.links.items():
+        first = 24_000 + 32 * network.node_index[neighbour]
+        adjacencies[name][neighbour] = tuple(range(first, first + len(circuits))) if circuits[1:] else first
+    return tuple(
+        RouterEntry(
+            name=name,
+            address=str(IPv4Address("198.18.0.0") + number),
+            sid_index=number,
+            srgb=(16_000, 23_999),
+            srlb=(1_000_000, 1_000_000 + size - 1),
+            depth=10,
+            adjacencies=adjacencies[name],
+        )
+        for number, name in enumerate(network.nodes, 1)
+    )
+
+
+def renamed(igp: Igp, names: dict[str, str]) -> Igp:
+    """`names` leads from a router's name or address in `igp` to ours."""
+    ours = {
+        name: names.get(name) or names.get(each.address or "", name) for name, each in igp.routers.items()
+    }
+    return replace(
+        igp,
+        routers={ours[name]: router for name, router in igp.routers.items()},
+        links={(ours[source], ours[target]): each for (source, target), each in igp.links.items()},
+    )
+
+
+def as_json(igp: Igp, down: Collection[Pair]) -> str:
+    return json.dumps([igp.routers, list(igp.links.items()), sorted(down)])
+
+
+def from_json(text: str) -> tuple[Igp, frozenset[Pair]]:
+    def frozen(values: list[Any]) -> list[Any]:
+        return [tuple(each) if isinstance(each, list) else each for each in values]
+
+    routers, links, down = json.loads(text)
+    igp = Igp(
+        {name: Router(*frozen(values)) for name, values in routers.items()},
+        {tuple(pair): tuple(Circuit(*each) for each in circuits) for pair, circuits in links},
+    )
+    return igp, frozenset(frozen(down))
+
+
+def _labels(given: int | tuple[int, ...]) -> tuple[int, ...]:
+    return given if isinstance(given, tuple) else (given,)

@@ -1,0 +1,81 @@
+"""Policies as a table, as JSON, and as a router's configuration."""
+
+from importlib.resources import files
+from ipaddress import IPv4Address
+from pathlib import Path
+
+from jinja2 import StrictUndefined, Template
+from jinja2.sandbox import ImmutableSandboxedEnvironment
+
+from steadywan._base.errors import InputError, suggestion
+from steadywan._base.read_settings import ReadSettings
+from steadywan._base.text_table import Column, table
+from steadywan._devices.file_names import file_names
+from steadywan._devices.sr.policies import Policy, by_head_end
+from steadywan._files.notes import one_line
+from steadywan._files.text.document import read_document
+from steadywan._model.names import join_names
+
+DIALECTS = ("iosxr", "junos", "eos")
+
+
+def policy_table(policies: list[Policy]) -> str:
+    rows = [(policy, each) for policy in policies for each in policy.segment_lists]
+    if not rows:
+        return "There are no policies, so all traffic follows the IGP."
+    return table(
+        [
+            Column("flow", [join_names((policy.source, policy.target)) for policy, _ in rows], is_text=True),
+            Column("endpoint", [policy.key.endpoint for policy, _ in rows], is_text=True),
+            Column("color", [str(policy.key.color) for policy, _ in rows]),
+            Column("weight", [str(each.weight) for _, each in rows]),
+            Column("labels", [" ".join(map(str, each.labels)) for _, each in rows], is_text=True),
+            Column("path", [join_names(each.path) for _, each in rows], is_text=True),
+        ]
+    )
+
+
+def configurations(policies: list[Policy], nodes: tuple[str, ...], dialect: str) -> dict[str, str]:
+    """Each head end's text, by the name of its file. `dialect` is one of ours, or a Jinja template's path.
+
+    A template sees node names only as file names have them, so no name can become a command.
+    """
+    safe, source = file_names(nodes, ""), _source(dialect)
+    environment = ImmutableSandboxedEnvironment(
+        undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True, keep_trailing_newline=True
+    )
+    try:
+        template = environment.from_string(source)
+        return {
+            f"{safe[name]}.cfg": _text(template, own, safe) for name, own in by_head_end(policies).items()
+        }
+    except Exception as error:  # a user's template can fail in any way
+        line = f", line {error.lineno}" if hasattr(error, "lineno") else ""
+        raise InputError(one_line(f"{dialect}{line}: the template fails: {error}. Correct it.")) from None
+
+
+def _source(dialect: str) -> str:
+    if dialect.lower() in DIALECTS:
+        return (files("steadywan._devices.sr") / "dialects" / f"{dialect.lower()}.j2").read_text("utf-8")
+    if not Path(dialect).exists():
+        raise InputError(
+            f"--dialect {dialect} is neither a dialect nor a template's file. {suggestion(dialect, DIALECTS)}"
+        )
+    return read_document(dialect, ReadSettings()).text
+
+
+def _text(template: Template, policies: list[Policy], safe: dict[str, str]) -> str:
+    shown = [
+        policy.as_json()
+        | {
+            "name": f"steadywan-{policy.key.color}-{policy.key.endpoint.replace('.', '-')}",
+            "source": safe[policy.source],
+            "target": safe[policy.target],
+            "segment_lists": [
+                each._replace(path=tuple(safe[node] for node in each.path))._asdict()
+                for each in sorted(policy.segment_lists, key=lambda each: each.labels)
+            ],
+        }
+        for policy in sorted(policies, key=lambda each: IPv4Address(each.key.endpoint))
+    ]
+    return template.render(router=safe[policies[0].source], policies=shown)

@@ -1,0 +1,133 @@
+"""Flows that are on no tunnel and follow the IGP: which of them should leave it, and in what stages.
+
+`igp` is the sparse links × flows array of the share of each flow that the IGP puts on each link.
+"""
+
+from itertools import permutations
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from steadywan._model.arrays import Bools, Floats, Ints
+from steadywan._model.jit import njit
+from steadywan._model.network import utilization
+from steadywan._model.overlay import Overlay
+from steadywan._model.tunnels import Tunnels
+from steadywan._update.buckets.table import bucket_counts, repointed
+from steadywan._update.stages.plan import Stage, plan_stages
+
+# Of the room on a link. Above the first, flows leave the IGP; they return if that keeps it under the second.
+_LEAVE, _RETURN = 0.85, 0.75
+_ROUNDING = 1e-9
+
+
+def on_igp(tunnels: Tunnels, shares: Floats | Ints) -> Bools:
+    return tunnels.flow_sum(shares.astype(np.float64)) == 0
+
+
+def likeness(igp: Any, tunnels: Tunnels) -> Floats:
+    """The split that is most like the IGP's, so that a scheme is charged for leaving it."""
+    shares = np.asarray(igp[tunnels.links, np.repeat(tunnels.flow, np.diff(tunnels.link_start))]).ravel()
+    least = np.minimum.reduceat(shares, tunnels.link_start[:-1]) if len(tunnels) else shares
+    totals = tunnels.flow_sum(least)[tunnels.flow]
+    return np.divide(least, totals, out=np.zeros(len(tunnels)), where=totals > 0)
+
+
+def detoured(
+    igp: Any, tunnels: Tunnels, shares: Floats, demand: Floats, room: Floats, before: Bools
+) -> Bools:
+    """The few flows that must take their `shares`, so that no busy link carries more than if all did.
+
+    `before` are those that have a detour now. A link without `room` is out of use, even for idle flows.
+    """
+    rate = np.maximum(demand, _ROUNDING * room.max())
+    native = sparse.csc_array(igp * rate)
+    change = sparse.csc_array(_loads(igp, tunnels, shares, rate) - native)
+    base, ideal = native.sum(axis=1), (native + change).sum(axis=1)
+    leave, back = (np.maximum(ideal, part * room) + _ROUNDING * room for part in (_LEAVE, _RETURN))
+    leave[room <= 0] = back[room <= 0] = ideal[room <= 0] + _ROUNDING**1.5 * room.max()
+    chosen, relieves = before & ~on_igp(tunnels, shares), (change < 0).astype(np.float64)
+    # Once all the flows that relieve a link have moved, it carries at most its ideal load.
+    while (more := (relieves.T @ (base + change @ chosen > leave) > 0) & ~chosen).any():
+        chosen |= more
+    load, order = base + change @ chosen, np.argsort(demand, kind="stable")
+    for candidates, limit in ((~before, leave), (before, back)):
+        _release(change.indptr, change.indices, change.data, order[candidates[order]], chosen, load, limit)
+    return chosen
+
+
+@njit(cache=True)
+def _release(
+    start: Ints, links: Ints, change: Floats, order: Ints, chosen: Bools, load: Floats, limit: Floats
+) -> None:
+    """Give back to the IGP each flow of `order` whose return takes no link over its limit."""
+    released = True
+    while released:
+        released = False
+        for flow in order:
+            fits = chosen[flow]
+            for at in range(start[flow], start[flow + 1] if fits else 0):
+                fits = fits and (change[at] >= 0 or load[links[at]] - change[at] <= limit[links[at]])
+            if fits:
+                chosen[flow], released = False, True
+                for at in range(start[flow], start[flow + 1]):
+                    load[links[at]] -= change[at]
+
+
+def stages_beside_igp(
+    igp: Any, overlay: Overlay, demand: Floats, table: Ints, after: Ints, max_stages: int, *, hurried: bool
+) -> tuple[list[Stage], float]:
+    """As `plan_stages`. A flow leaves or joins the IGP whole, before, with or after the other stages."""
+    tunnels, capacity, buckets = overlay.tunnels, overlay.capacity, table.shape[1]
+    before = bucket_counts(tunnels, table)
+    was_native, is_native = on_igp(tunnels, before), on_igp(tunnels, after)
+    others = (was_native | is_native)[tunnels.flow]
+    ends = [_loads(igp, tunnels, counts / buckets, demand) for counts in (before, after)]
+    taken = ends[0].maximum(ends[1]) @ (was_native | is_native)
+    room = overlay.resized(np.maximum(capacity - taken, 1e-3 * capacity))
+    rate = np.where(was_native | is_native, 0, demand) / buckets
+    moves, _ = plan_stages(room, rate, table, np.where(others, before, after), max_stages, hurried=hurried)
+
+    def whole(flows: Ints) -> list[Stage]:
+        return [Stage(flows, repointed(tunnels, flows, table[flows], after), 0)] if len(flows) else []
+
+    leaving, joining = (whole(np.flatnonzero(a & ~b)) for a, b in permutations((was_native, is_native)))
+    orders = [[_merged(leaving + moves + joining)]] if len(moves) < 2 else []
+    orders += [[_merged(leaving + moves[:1]), *moves[1:-1], _merged(moves[-1:] + joining)]] * (len(moves) > 1)
+    if not (hurried and before[~overlay.live].any()):
+        orders += [a + b + c for a, b, c in permutations((leaving, moves, joining))]
+    bound = np.maximum.reduce([capacity, *(each.sum(axis=1) for each in ends)])
+
+    def judged(stages: list[Stage]) -> tuple[list[Stage], float]:
+        rows, old, found, overload = table.copy(), ends[0], [], 0.0
+        for stage in (stage for stage in stages if len(stage.flows)):
+            rows[stage.flows] = stage.rows
+            new = _loads(igp, tunnels, bucket_counts(tunnels, rows) / buckets, demand)
+            worst, old = old.maximum(new).sum(axis=1), new
+            found.append(Stage(stage.flows, stage.rows, float(utilization(worst, capacity).max())))
+            overload = max(overload, float(utilization(worst - bound, capacity).max()))
+        return found, overload if overload > _ROUNDING else 0.0
+
+    best = judged(orders[0])
+    for order in orders[1:]:
+        if best[1] and len(order) <= max_stages:
+            best = min(best, judged(order), key=lambda found: found[1])
+    return best
+
+
+def _merged(stages: list[Stage]) -> Stage:
+    """One stage that does what these do. They share no flow."""
+    if not stages:
+        return Stage(np.zeros(0, np.int64), np.zeros((0, 0), np.int16), 0)
+    flows = np.concatenate([stage.flows for stage in stages])
+    return Stage(np.sort(flows), np.vstack([stage.rows for stage in stages])[flows.argsort()], 0)
+
+
+def _loads(igp: Any, tunnels: Tunnels, shares: Floats, demand: Floats) -> Any:
+    """Links × flows, in Mbit/s."""
+    hops = np.diff(tunnels.link_start)
+    rates, flows = np.repeat(shares * demand[tunnels.flow], hops), np.repeat(tunnels.flow, hops)
+    used = rates > 0
+    steered = sparse.csc_array((rates[used], (tunnels.links[used], flows[used])), shape=igp.shape)
+    return sparse.csc_array(steered + igp * (demand * on_igp(tunnels, shares)))
