@@ -24,7 +24,7 @@ def test_each_method_brackets_a_plain_program(kind, seed):
     problem = awkward_problem(kind, seed)
     expected = plain_peaks(problem)
     assert busy_peak(problem) == pytest.approx(np.quantile(expected, 0.95), rel=1e-5)
-    for limit, gap in ((None, 1e-5), ("_MOST_EXACT_SHARES", 1e-3), ("_MOST_EXACT_TUNNELS", 5e-3)):
+    for limit, gap in ((None, 1e-5), ("_MOST_EXACT_SHARES", 1e-3), ("MOST_EXACT_TUNNELS", 5e-3)):
         with pytest.MonkeyPatch.context() as patch:
             if limit:
                 patch.setattr(least_peak, limit, 0)
@@ -54,7 +54,7 @@ def test_the_blamed_links_alone_force_the_peak(seed):
 
 
 def test_a_large_network_is_sampled_and_says_so(monkeypatch, caplog):
-    monkeypatch.setattr(least_peak, "_MOST_EXACT_TUNNELS", 0)
+    monkeypatch.setattr(least_peak, "MOST_EXACT_TUNNELS", 0)
     monkeypatch.setattr(least_peak, "_BUDGET", 0)
     problem = random_problem(0, slots=9)
     found = least_peaks(problem)

@@ -1,18 +1,23 @@
 """The least possible peak utilisation of a matrix, as a linear program."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
 
-from steadywan._model.arrays import Floats, coarse
+from steadywan._model.arrays import Floats, Ints, coarse
 from steadywan._model.network import utilization
 from steadywan._model.overlay import Overlay
+from steadywan._model.tunnels import Tunnels
 from steadywan._solver.highs import LinearProgram, Model, incidence, ownership
+
+# Beyond this, one linear program is too slow.
+MOST_EXACT_TUNNELS = 12_000
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Peak:
+    tunnels: Tunnels
     shares: Floats
     value: float  # the peak utilisation of `shares`
     lower_bound: float
@@ -21,6 +26,17 @@ class Peak:
     def within(self, gap: float) -> bool:
         return self.value - self.lower_bound <= gap * self.value
 
+    @property
+    def blamed(self) -> Ints:
+        """The links that together force the peak, the weightiest first."""
+        return np.argsort(-self.blame, kind="stable")[: (self.blame > 1e-3).sum()].copy()
+
+    def joined(self, other: "Peak") -> "Peak":
+        """The better split and the better bound of two answers to one question."""
+        best = self if self.value <= other.value else other
+        bounding = self if self.lower_bound >= other.lower_bound and self.blame.any() else other
+        return replace(best, lower_bound=min(bounding.lower_bound, best.value), blame=bounding.blame)
+
 
 def certified(overlay: Overlay, demand: Floats, shares: Floats, price: Floats) -> Peak:
     """A split's peak, and a bound: whatever the link prices, traffic pays at least its cheapest tunnels."""
@@ -28,10 +44,12 @@ def certified(overlay: Overlay, demand: Floats, shares: Floats, price: Floats) -
     value = float(utilization(tunnels.link_load(demand[tunnels.flow] * shares), overlay.capacity).max())
     worth = price * overlay.capacity
     if value == 0 or not worth.any():
-        return Peak(shares=shares, value=value, lower_bound=0.0, blame=np.zeros_like(worth))
+        return Peak(tunnels=tunnels, shares=shares, value=value, lower_bound=0.0, blame=np.zeros_like(worth))
     cheapest = tunnels.flow_min(np.where(overlay.live, tunnels.path_sum(price), np.inf))
     bound = float((demand * np.where(overlay.served, cheapest, 0)).sum() / worth.sum())
-    return Peak(shares=shares, value=value, lower_bound=min(bound, value), blame=worth / worth.sum())
+    return Peak(
+        tunnels=tunnels, shares=shares, value=value, lower_bound=min(bound, value), blame=worth / worth.sum()
+    )
 
 
 class ExactPeaks:

@@ -1,7 +1,5 @@
 """The least peak utilisation where one linear program is too slow: an augmented Lagrangian on link prices."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from steadywan._model.arrays import Floats
@@ -28,8 +26,6 @@ class FastPeaks:
         self._price = np.zeros(len(overlay.capacity))
 
     def solve(self, demand: Floats) -> Peak:
-        from steadywan._solver.peak.kernels import balance
-
         overlay, tunnels, shares = self._overlay, self._overlay.tunnels, self._shares
         capacity, demand = overlay.capacity, np.array(demand, np.float64)
         best = certified(overlay, demand, shares.copy(), self._price)
@@ -38,23 +34,36 @@ class FastPeaks:
         for _ in range(int(np.clip(checks, _FEWEST_CHECKS, _MOST_CHECKS))):
             if best.within(self._gap):
                 break
-            per_capacity = utilization(np.full(len(capacity), 1 / best.value), capacity)
             if not self._price.any():
                 self._price = (usage >= usage.max() * (1 - 1e-9)).astype(np.float64)
             for _ in range(_SWEEPS_A_CHECK):
                 multiplier = self._price * (_WIDTH / self._price.max())
-                mass = (multiplier * capacity).sum()
-                pressure = _levelled(multiplier + usage / best.value, capacity, mass)
-                before = pressure.copy()
-                paths = tunnels.flow_start, tunnels.link_start, tunnels.links
-                balance(*paths, overlay.live, demand, per_capacity, pressure, shares)
-                usage += (pressure - before) * best.value
-                self._price = np.maximum(_levelled(pressure, capacity, mass), 0)
-            found = certified(overlay, demand, shares.copy(), self._price)
-            bounding = max(best, found, key=lambda peak: peak.lower_bound)
-            best = min(best, found, key=lambda peak: peak.value)
-            best = replace(best, lower_bound=min(bounding.lower_bound, best.value), blame=bounding.blame)
+                self._price = sweep(overlay, demand, shares, usage, best.value, multiplier)
+            best = best.joined(certified(overlay, demand, shares.copy(), self._price))
         return best
+
+
+def sweep(
+    overlay: Overlay,
+    demand: Floats,
+    shares: Floats,
+    usage: Floats,
+    peak: float,
+    multiplier: Floats,
+    least_mass: float = 0.0,
+) -> Floats:
+    """Move every flow once, in `shares` and the links' `usage`. The new link prices."""
+    from steadywan._solver.peak.kernels import balance
+
+    tunnels, capacity = overlay.tunnels, overlay.capacity
+    per_capacity = utilization(np.full(len(capacity), 1 / peak), capacity)
+    mass = max((multiplier * capacity).sum(), least_mass)
+    pressure = _levelled(multiplier + usage / peak, capacity, mass)
+    before = pressure.copy()
+    paths = tunnels.flow_start, tunnels.link_start, tunnels.links
+    balance(*paths, overlay.live, demand, per_capacity, pressure, shares)
+    usage += (pressure - before) * peak
+    return np.maximum(_levelled(pressure, capacity, mass), 0)
 
 
 def _levelled(pressure: Floats, capacity: Floats, mass: float) -> Floats:

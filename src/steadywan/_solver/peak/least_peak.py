@@ -13,10 +13,9 @@ from steadywan._model.network import utilization
 from steadywan._model.overlay import Overlay
 from steadywan._model.problem import Problem
 from steadywan._solver.highs import incidence, ownership
-from steadywan._solver.peak.exact import ExactPeaks, Peak
+from steadywan._solver.peak.exact import MOST_EXACT_TUNNELS, ExactPeaks, Peak
 from steadywan._solver.peak.fast import DEFAULT_GAP, FastPeaks
 
-_MOST_EXACT_TUNNELS = 12_000
 # Slots times tunnels, beyond which HiGHS takes only the slots that the fast solver leaves in doubt.
 _MOST_EXACT_SHARES = 1_500_000
 _TIGHT_GAP = 0.001
@@ -45,11 +44,7 @@ def least_peaks(problem: Problem) -> LeastPeaks:
     """Demand without a live tunnel is left out."""
     slots = _affordable_slots(problem)
     rows = [
-        (
-            peak.value,
-            peak.lower_bound,
-            np.argsort(-peak.blame, kind="stable")[: (peak.blame > 1e-3).sum()].copy(),
-        )
+        (peak.value, peak.lower_bound, peak.blamed)
         for peak in track(_solved(problem, slots), "Finding least peaks", len(slots))
     ]
     peaks, bounds, blame = zip(*rows, strict=True)
@@ -61,7 +56,7 @@ def least_peaks(problem: Problem) -> LeastPeaks:
 
 def busy_peak(problem: Problem) -> float:
     """The 95th percentile of the scored slots' least peaks."""
-    if len(problem.tunnels) <= _MOST_EXACT_TUNNELS:
+    if len(problem.tunnels) <= MOST_EXACT_TUNNELS:
         return _exact_busy_peak(problem)
     peaks = least_peaks(problem)
     logging.getLogger("steadywan").warning(
@@ -114,7 +109,7 @@ def _stretches(problem: Problem, slots: Ints) -> Iterator[tuple[Overlay, Ints]]:
 
 
 def _solved(problem: Problem, slots: Ints) -> Iterator[Peak]:
-    small = len(problem.tunnels) <= _MOST_EXACT_TUNNELS
+    small = len(problem.tunnels) <= MOST_EXACT_TUNNELS
     short = len(problem.tunnels) * len(slots) <= _MOST_EXACT_SHARES
     for overlay, stretch in _stretches(problem, slots):
         exact = ExactPeaks(overlay) if small else None

@@ -1,0 +1,130 @@
+"""The least peak utilisation over all paths, by column generation.
+
+Whatever the link prices, traffic pays at least its shortest paths, and the links can take in no more than
+peak × Σ price × capacity. So each search for cheaper paths also gives a lower bound.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from steadywan._model.arrays import Bools, Floats
+from steadywan._model.network import utilization
+from steadywan._model.overlay import Overlay
+from steadywan._solver.peak.exact import MOST_EXACT_TUNNELS, ExactPeaks, Peak
+from steadywan._solver.peak.fast import DEFAULT_GAP, sweep
+from steadywan._solver.peak.paths import PathFinder
+
+# The highest multiplier, in units of the peak. Where one is slow another is not, so they take turns.
+_WIDTHS = (0.3, 0.7, 0.1)
+_ROUNDS_A_WIDTH = 10
+_SWEEPS_A_ROUND = 8
+# Each sweep reads at most all the links of all tunnels; a solve reads about this many.
+_BUDGET = 1e10
+_FEWEST_ROUNDS, _MOST_ROUNDS = 30, 150
+# Of the highest price: what a path must save to join the linear program.
+_MARGIN = 1e-7
+_EXACT_GAP = 1e-7
+
+
+class AllPathsPeaks:
+    """For the flows of `overlay`, to within `gap`; 0 is exact. Demand that is cut off is left out.
+
+    Each solve starts from the paths, split and prices of the last, and the first from `start`, which may
+    have been found under other capacities. Without one, flows start on their shortest tunnel or path.
+    """
+
+    def __init__(self, overlay: Overlay, gap: float = DEFAULT_GAP, start: Peak | None = None) -> None:
+        self._capacity = capacity = overlay.capacity
+        self._gap = gap
+        self._finder = PathFinder(overlay.tunnels, capacity)
+        self._exact: ExactPeaks | None = None
+        self._pool = overlay.tunnels  # what the linear program chooses from
+        if start is None:
+            self._tunnels, self._shares = overlay.tunnels, overlay.cheapest(overlay.tunnels.hops)
+            self._price = np.zeros(len(capacity))
+        else:
+            self._tunnels, self._shares = start.tunnels, start.shares
+            self._price = utilization(start.blame, capacity)
+        # No path saves this much, so only the flows without a live one gain one.
+        hops = np.ones(len(capacity))
+        self._regrow(hops, margin=hops.sum())
+        self.served: Bools = np.diff(self._tunnels.flow_start) > 0
+
+    def solve(self, demand: Floats, enough: float = 0.0) -> Peak:
+        """The search also ends at a split whose peak is `enough` or less."""
+        demand = np.where(self.served, demand, 0.0)
+        if self._gap or self._exact is None:
+            best = self._approximate(demand, enough)
+            too_large = len(best.tunnels) > MOST_EXACT_TUNNELS
+            if best.value <= enough or (self._gap and (best.within(self._gap) or too_large)):
+                return best
+            self._exact, self._pool = None, best.tunnels
+        return self._exactly(demand)
+
+    def _approximate(self, demand: Floats, enough: float) -> Peak:
+        capacity, gap = self._capacity, self._gap or DEFAULT_GAP
+        rounds = _BUDGET / (_SWEEPS_A_ROUND * len(self._tunnels.links) + 1)
+        best = self._split(self._usage(demand))
+        for turn in range(int(np.clip(rounds, _FEWEST_ROUNDS, _MOST_ROUNDS))):
+            if best.value == 0:
+                break
+            usage, width = self._usage(demand), _WIDTHS[turn // _ROUNDS_A_WIDTH % len(_WIDTHS)]
+            if not self._price.any():
+                self._price = np.maximum(usage / usage.max() - (1 - width), 0)
+            price = self._steered(self._price, usage, gap / 10)
+            mean_price = price @ (usage * capacity) / demand.sum()
+            distance = self._regrow(price, margin=gap / 10 * mean_price)
+            best = best.joined(self._bounded(self._split(usage), demand, distance, price))
+            if best.within(gap) or best.value <= enough:
+                break
+            overlay, shares = Overlay(self._tunnels, capacity), self._shares.copy()
+            for _ in range(_SWEEPS_A_ROUND):
+                # Every link above the bound gets a price, or small links would be relieved too timidly.
+                above = float(np.maximum(usage - best.lower_bound, 0) @ capacity) / best.value
+                multiplier = self._price * (width / self._price.max())
+                self._price = sweep(overlay, demand, shares, usage, best.value, multiplier, above)
+            self._shares = shares
+        return best
+
+    def _exactly(self, demand: Floats) -> Peak:
+        capacity = self._capacity
+        while True:
+            self._exact = self._exact or ExactPeaks(Overlay(self._pool, capacity))
+            found = self._exact.solve(demand)
+            if not found.blame.any():
+                return found
+            self._tunnels, self._shares = found.tunnels, found.shares
+            self._price = utilization(found.blame, capacity)
+            price = self._steered(self._price, self._usage(demand), _EXACT_GAP / 10)
+            grown, _, distance = self._finder.regrown(
+                self._pool, found.shares, price, _MARGIN, keep_unused=True
+            )
+            found = self._bounded(found, demand, distance, price)
+            if found.within(_EXACT_GAP) or len(grown) == len(self._pool):
+                return found
+            self._exact, self._pool = None, grown
+
+    def _regrow(self, price: Floats, margin: float) -> Floats:
+        self._tunnels, self._shares, distance = self._finder.regrown(
+            self._tunnels, self._shares, price, margin, keep_unused=False
+        )
+        return distance
+
+    def _usage(self, demand: Floats) -> Floats:
+        tunnels = self._tunnels
+        return utilization(tunnels.link_load(demand[tunnels.flow] * self._shares), self._capacity)
+
+    def _split(self, usage: Floats) -> Peak:
+        value = float(usage.max(initial=0))
+        return Peak(tunnels=self._tunnels, shares=self._shares, value=value, lower_bound=0.0, blame=0 * usage)
+
+    def _steered(self, price: Floats, usage: Floats, slack: float) -> Floats:
+        """Prices up to 1, with ties broken towards short paths over empty links. The bound loses `slack`."""
+        price, crowding = price / price.max(), 1 / (1.02 - usage / usage.max())
+        return price + crowding * (slack * (price @ self._capacity) / (crowding @ self._capacity))
+
+    def _bounded(self, split: Peak, demand: Floats, distance: Floats, price: Floats) -> Peak:
+        bound = float(demand @ np.where(self.served, distance, 0) / (price @ self._capacity))
+        worth = self._price * self._capacity
+        return replace(split, lower_bound=min(bound, split.value), blame=worth / worth.sum())
