@@ -119,9 +119,9 @@ def test_the_text_says_what_moves_and_why(site):
     text = site.run("step", site.write("m.csv", "source,target,demand\nA,B,160\n")).out
     assert "A>B, 60 Mbit/s: relieves A>B from 160.0% to 100.0%" in text
     assert "0.0% to  37.5% on A>C>B" in text
-    assert "saves 1,140 a slot, for an update cost of 180" in text
+    assert "saves 1,140 Mbit/s-hops a slot, for an update cost of 180.0 Mbit/s-hops" in text
     text = site.run("step", site.write("m.csv", "source,target,demand\nA,B,80\n")).out
-    assert "saves 30.00 a slot on shorter tunnels" in text
+    assert "saves 30.00 Mbit/s-hops a slot on shorter tunnels" in text
 
 
 def test_a_move_that_neither_relieves_nor_saves_is_still_explained(site):
@@ -147,7 +147,9 @@ def test_a_dry_run_changes_nothing_and_tells_the_truth(site):
     before = site.state.read_bytes()
     planned = site.step(6, "--dry-run", "--out", site.folder / "dry")
     assert site.state.read_bytes() == before
-    assert planned == site.step(6) == json.loads((site.folder / "dry" / "plan.json").read_text())
+    assert planned == json.loads((site.folder / "dry" / "plan.json").read_text())
+    assert planned["dry_run"]
+    assert site.step(6) == planned | {"dry_run": False}
 
 
 @pytest.mark.parametrize("labelled_by", ["time", "slot"])

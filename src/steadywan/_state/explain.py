@@ -6,12 +6,13 @@ from steadywan._base.numbers import counted, in_full, listed, percent, rate
 from steadywan._model.arrays import Floats
 from steadywan._model.costs import Costs
 from steadywan._model.names import join_names
-from steadywan._model.network import utilization
+from steadywan._model.network import FULL, utilization
 from steadywan._model.overlay import Overlay
 from steadywan._state.clock import costs_after
+from steadywan._state.outcome import Outcome, some
 from steadywan._state.plan import Plan
 
-_FLOWS_SHOWN, _LINKS_SHOWN = 20, 6
+_FLOWS_SHOWN = 20
 _BUSY = 0.8  # of what a link may carry: above this, leaving it is the likelier reason for a move
 
 
@@ -28,6 +29,8 @@ class Explanation:
         self._overlay, setup = Overlay(plan.tunnels, plan.capacity), plan.setup
         costs = Costs.of(setup.settings, setup.prices)
         self._costs = costs_after(costs, plan.observed, plan.time, setup.slot_seconds, plan.made)
+        # One Mbit/s over one link of mean length.
+        self._unit = "Mbit/s-hops" if setup.prices is None else "price units"
         self._loads = [plan.link_load(shares) for shares in (plan.shares_before, plan.shares)]
         self._usage = [utilization(load, plan.capacity) for load in self._loads]
         self._price = self._costs.routing_price(plan.tunnels, plan.demand)
@@ -36,23 +39,43 @@ class Explanation:
         self.peaks = [float(usage.max(initial=0)) for usage in self._usage]
 
     def text(self) -> str:
-        plan, tunnels = self._plan, self._tunnels
+        """Dropped traffic and overload come first."""
+        plan, network = self._plan, self._tunnels.network
         heading = f"Plan {plan.number}{f', after {plan.time}' if plan.time else ''}: "
+        lines, troubles = self._changes(), Outcome(plan).troubles()
+        if troubles:
+            lines = [*troubles, lines[0][0].upper() + lines[0][1:], *lines[1:]]
+        if len(down := np.flatnonzero((plan.capacity == 0) & (network.capacity > 0))):
+            lines.append(f"Down: {some(list(map(network.link_name, down.tolist())))}.")
+        return heading + "\n".join(lines)
+
+    def _changes(self) -> list[str]:
+        plan, tunnels = self._plan, self._tunnels
+        peak = [f"Peak utilisation {percent(self.peaks[1])}."] if plan.observed else []
         if plan.earlier is None:
             basis = (
                 f"from {counted(plan.observed, 'slot')} of history" if plan.observed else "on shortest paths"
             )
             used = f"{np.count_nonzero(plan.shares):,} of {counted(len(tunnels), 'tunnel')}"
-            lines = [f"{heading}starts {counted(tunnels.flow_count, 'flow')} {basis}, using {used}."]
-        elif not len(self.flows):
-            lines = [f"{heading}no split changes."]
-        else:
-            moved = f"{rate(float(self.moved.sum()))} of {counted(len(self.flows), 'flow')}"
-            lines = [f"{heading}moves {moved} in {counted(len(plan.stages), 'stage')}.", *self._moves()]
-            lines += [self._saving(), *self._stages()]
-        if plan.observed and (plan.earlier is None or not len(self.flows)):
-            lines.append(f"Peak utilisation {percent(self.peaks[1])}.")
-        return "\n".join([*lines, *self._troubles()])
+            return [f"starts {counted(tunnels.flow_count, 'flow')} {basis}, using {used}.", *peak]
+        protection = [] if plan.earlier.failover == plan.setup.failover else [self._protection()]
+        if not len(self.flows):
+            return ["no split changes.", *peak, *protection]
+        moved = f"{rate(float(self.moved.sum()))} of {counted(len(self.flows), 'flow')}"
+        return [
+            f"moves {moved} in {counted(len(plan.stages), 'stage')}.",
+            *self._moves(),
+            f"Peak utilisation goes from {percent(self.peaks[0])} to {percent(self.peaks[1])}.",
+            *self._saving(),
+            *self._stages(),
+            *protection,
+        ]
+
+    def _protection(self) -> str:
+        verb = (
+            "get bypasses for" if self._plan.setup.failover == "bypass" else "are left without bypasses for"
+        )
+        return f"The switches {verb} failed links."
 
     def _moves(self) -> list[str]:
         tunnels, lines = self._tunnels, []
@@ -87,13 +110,16 @@ class Explanation:
                 relief = f"from {percent(before[link])} to {percent(after[link])}"
                 reasons.append(f"relieves {network.link_name(link)} {relief}")
         if saved > 0:
-            reasons.append(f"saves {in_full(saved)} a slot on shorter tunnels")
+            reasons.append(f"saves {in_full(saved)} {self._unit} a slot on shorter tunnels")
         if reasons or not len(left) or not self.moved[flow]:
             return listed(reasons or ["rebalances"])
         return f"makes room on {network.link_name(left[before[left].argmax()])}"
 
-    def _saving(self) -> str:
+    def _saving(self) -> list[str]:
         plan, costs = self._plan, self._costs
+        # Traffic without a working tunnel has no cost that the new one could be held against.
+        if plan.shares_before[~self._overlay.live].any() or self._change.sum() > 0.5:
+            return []
 
         def cost(shares: Floats, load: Floats) -> float:
             return float(
@@ -102,20 +128,16 @@ class Explanation:
 
         before, after = map(cost, (plan.shares_before, plan.shares), self._loads)
         once = float(costs.update_price(self._tunnels, plan.demand) @ np.abs(self._change))
-        balance = (
-            f"saves {in_full(before - after)}" if before >= after else f"costs {in_full(after - before)} more"
-        )
-        forced = plan.shares_before[~self._overlay.live].any() or self._change.sum() > 0.5
-        chosen = plan.setup.scheme == "steady" and not forced
-        hedge = (
-            " That buys a margin against forecast error."
-            if chosen and after > before and plan.observed > 1
-            else ""
-        )
-        return (
-            f"Peak utilisation goes from {percent(self.peaks[0])} to {percent(self.peaks[1])}.\n"
-            f"If the forecast comes true, it {balance} a slot, for an update cost of {in_full(once)}.{hedge}"
-        )
+        amount = f"{in_full(abs(before - after))} {self._unit}"
+        balance = f"saves {amount}" if before >= after else f"costs {amount} more"
+        hedged = plan.setup.scheme == "steady" and after > before and plan.observed > 1
+        lines = [
+            f"If the forecast comes true, it {balance} a slot, for an update cost of {in_full(once)} "
+            f"{self._unit}.{' That buys a margin against forecast error.' if hedged else ''}"
+        ]
+        if max(self.peaks) > FULL:
+            lines.append(f"Each Mbit/s of overload counts as {costs.overload_weight:g} {self._unit}.")
+        return lines
 
     def _stages(self) -> list[str]:
         plan = self._plan
@@ -126,23 +148,13 @@ class Explanation:
         ]
         if not plan.congestion_free:
             return [*lines, overload_warning(plan)]
-        overloaded = any(round(stage.worst_utilization, 3) > 1 for stage in plan.stages)
-        verdict = "No overload beyond that before or after the change" if overloaded else "Congestion-free"
-        return [*lines, f"{verdict}, in whatever order the switches take a stage."]
-
-    def _troubles(self) -> list[str]:
-        network, lines = self._tunnels.network, []
-        if len(down := np.flatnonzero((self._plan.capacity == 0) & (network.capacity > 0))):
-            more = [f"{len(down) - _LINKS_SHOWN:,} more"] if len(down) > _LINKS_SHOWN else []
-            lines.append(f"Down: {listed([*map(network.link_name, down[:_LINKS_SHOWN]), *more])}.")
-        if len(cut := np.flatnonzero(~self._overlay.served)):
-            flows = f"{counted(len(cut), 'flow')}, such as {self._tunnels.flow_name(cut[0])}"
-            lines.append(f"No path is left for {flows}: {rate(self._plan.demand[cut].sum())} is dropped.")
-        return lines
+        if any(round(stage.worst_utilization, 3) > 1 for stage in plan.stages):
+            return [*lines, "The update itself adds no congestion, in whatever order a stage is applied."]
+        return [*lines, "Congestion-free, in whatever order a stage is applied."]
 
 
 def overload_warning(plan: Plan) -> str:
     return (
-        "Not congestion-free: no safe plan was found within --max-stages. This one has the least passing "
-        f"overload found, {100 * plan.passing_overload:.3g}% of a link's capacity."
+        "Not congestion-free: no safe plan was found within --max-stages. While this one is applied, a link "
+        f"may carry up to {100 * plan.passing_overload:.3g}% of its capacity too much."
     )

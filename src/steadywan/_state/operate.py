@@ -67,7 +67,7 @@ def step(
         if not len(measured) and prices is None and np.array_equal(capacity, state.capacity):
             reason = "No link changed" if matrix is None else f"The state has already seen {label}"
             log.warning(f"{reason}, so it stays as it is. This is plan {latest.number} again.")
-            with publishing(out, lambda: plan_files(latest, again=True)):
+            with publishing(out, lambda: plan_files(latest, again=True, dry_run=dry_run)):
                 return latest
         kind = "step" if len(measured) else "reroute"
         decision = decide(state.past(), kind, setup, measured, capacity, label, max_stages, hurried=False)
@@ -80,12 +80,13 @@ def extend(
     *,
     inventory: Path | None = None,
     tunnels: Path | None = None,
+    protect: bool | None = None,
     out: Path | None = None,
     dry_run: bool = False,
 ) -> Plan:
-    """Take a grown network, a new inventory or more tunnels, keep the history, and plan this slot again."""
-    if network is None and inventory is None and tunnels is None:
-        raise InputError("Give the grown network, --inventory or --tunnels.")
+    """Take a grown network, a new inventory, more tunnels or protection, and plan this slot again."""
+    if network is None and inventory is None and tunnels is None and protect is None:
+        raise InputError("Give the grown network, --inventory, --tunnels or --protect.")
     with open_state(path, read_only=dry_run) as state:
         setup, old = state.setup, state.network
         if os.path.isfile(setup.settings.hosts or ""):
@@ -112,6 +113,8 @@ def extend(
             log.warning("The tunnels came from a file. To use new links for old flows, add --tunnels FILE.")
         paths = growth.with_flows(paths, setup.settings, wanted)
         setup = replace(setup, tunnels=paths, device=device, templated=templated)
+        if protect is not None:
+            setup = replace(setup, failover="bypass" if protect else "spread")
         if not templated and (shortage := device.shortage(setup.tunnels)):
             raise InputError(shortage)
 
@@ -145,7 +148,7 @@ def _warn_of_unlisted(latest: Plan, listed: Bools, name: str) -> None:
 
 
 def _finish(state: State, decision: Decision, out: Path | None, dry_run: bool) -> Plan:
-    with publishing(out, lambda: plan_files(decision.plan)):
+    with publishing(out, lambda: plan_files(decision.plan, dry_run=dry_run)):
         if not dry_run:
             state.commit(decision, applied=True)
     if dry_run:

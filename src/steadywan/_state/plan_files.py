@@ -17,6 +17,7 @@ from steadywan._devices.device import PhaseTexts
 from steadywan._model.arrays import Floats, Ints
 from steadywan._model.names import join_names
 from steadywan._model.tunnels import Tunnels
+from steadywan._state.outcome import Outcome
 from steadywan._state.plan import Plan
 from steadywan._state.setup import Setup
 
@@ -28,7 +29,7 @@ _HIDDEN = ".steadywan-partial-"
 _FOLDERS = ("00-install", "[0-9][0-9]-stage", "99-remove")
 
 
-def plan_json(plan: Plan) -> str:
+def plan_json(plan: Plan, dry_run: bool = False) -> str:
     tunnels, ids = plan.tunnels, list(map(plan.tunnels.key_name, plan.tunnels.key.tolist()))
     names = [join_names([name]) for name in tunnels.network.nodes]
     ends = zip(tunnels.source.tolist(), tunnels.target.tolist(), plan.demand.tolist(), strict=True)
@@ -45,6 +46,8 @@ def plan_json(plan: Plan) -> str:
             "format": FORMAT,
             "number": plan.number,
             "measured": plan.time,
+            "dry_run": dry_run,
+            **Outcome(plan).facts(),
             "congestion_free": plan.congestion_free,
             "passing_overload": plan.passing_overload,
             "stages": stages,
@@ -84,9 +87,9 @@ def _paths_by_id(tunnels: Tunnels, ids: list[str]) -> _Encoded:
     return _Encoded("{" + ", ".join(entries) + "}")
 
 
-def plan_files(plan: Plan, *, again: bool = False) -> Iterator[tuple[str, str]]:
+def plan_files(plan: Plan, *, again: bool = False, dry_run: bool = False) -> Iterator[tuple[str, str]]:
     yield from rule_files(plan.setup, lambda: plan.setup.device.forwards(plan, again=again))
-    yield "plan.json", plan_json(plan) + "\n"
+    yield "plan.json", plan_json(plan, dry_run) + "\n"
 
 
 def rule_files(setup: Setup, make_phases: Callable[[], list[PhaseTexts]]) -> Iterator[tuple[str, str]]:

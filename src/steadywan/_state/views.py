@@ -11,6 +11,7 @@ from steadywan._base.numbers import counted, percent, rate
 from steadywan._base.text_table import Column, table
 from steadywan._model.names import join_names
 from steadywan._state.explain import Explanation, explain, overload_warning
+from steadywan._state.outcome import Outcome
 from steadywan._state.plan import Plan
 from steadywan._state.plan_files import FORMAT, json_text, plan_files, plan_json, publishing, rule_files
 from steadywan._state.state import State, open_state
@@ -34,10 +35,10 @@ def show(path: Path, view: str, out: Path | None, as_json: bool) -> str:
             return plan_text(plan, as_json)
 
 
-def plan_text(plan: Plan, as_json: bool) -> str:
+def plan_text(plan: Plan, as_json: bool, dry_run: bool = False) -> str:
     if as_json and not plan.congestion_free:
         logging.getLogger("steadywan").warning(overload_warning(plan))
-    return plan_json(plan) if as_json else explain(plan)
+    return plan_json(plan, dry_run) if as_json else explain(plan)
 
 
 def _splits(state: State, as_json: bool) -> str:
@@ -71,11 +72,12 @@ def _plans(state: State, as_json: bool) -> str:
             Column("kind", [row["kind"] for row in rows], is_text=True),
             Column("made", [row["made"] for row in rows], is_text=True),
             Column("measured", [row["measured"] or "" for row in rows], is_text=True),
+            Column("dropped", [rate(row["dropped"]) if row["dropped"] else "none" for row in rows]),
+            Column("peak", [percent(row["peak_utilization"]) for row in rows]),
             Column("flows", [f"{row['flows_changed']:,}" for row in rows]),
             Column("moved", [rate(row["traffic_moved"]) for row in rows]),
             Column("stages", [str(row["stages"]) for row in rows]),
-            Column("safe", ["yes" if row["congestion_free"] else "no" for row in rows], is_text=True),
-            Column("peak", [percent(row["peak_utilization"]) for row in rows]),
+            Column("update", ["clear" if row["congestion_free"] else "congests" for row in rows]),
         ]
     )
 
@@ -91,7 +93,7 @@ def _row(plan: Plan) -> dict[str, Any]:
         "traffic_moved": float(explanation.moved.sum()),
         "stages": len(plan.stages),
         "congestion_free": plan.congestion_free,
-        "peak_utilization": explanation.peaks[1],
+        **Outcome(plan).facts(),
     }
 
 

@@ -15,13 +15,19 @@ def extend(
     ] = None,
     inventory: InventoryOption = None,
     tunnels: Annotated[Path | None, typer.Option(metavar="FILE", help="A CSV of tunnels to add.")] = None,
+    protect: Annotated[
+        bool | None,
+        typer.Option("--protect/--no-protect", help="Add or remove the switches' bypasses for failed links."),
+    ] = None,
     out: PlanFolder = None,
     dry_run: DryRunFlag = False,
     as_json: JsonFlag = False,
 ) -> None:
-    """Give a state a grown network, a new inventory or more tunnels, keeping its history."""
+    """Give a state a grown network, a new inventory, more tunnels or protection, keeping its history."""
     from steadywan._state.operate import extend
     from steadywan._state.views import plan_text
 
-    plan = extend(state, network, inventory=inventory, tunnels=tunnels, out=out, dry_run=dry_run)
-    print(plan_text(plan, as_json))
+    plan = extend(
+        state, network, inventory=inventory, tunnels=tunnels, protect=protect, out=out, dry_run=dry_run
+    )
+    print(plan_text(plan, as_json, dry_run))

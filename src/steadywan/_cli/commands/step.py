@@ -37,7 +37,7 @@ def step(
         plan = step(
             state, matrix, events=events, prices=prices, max_stages=max_stages, out=out, dry_run=dry_run
         )
-        print(plan_text(plan, as_json))
+        print(plan_text(plan, as_json, dry_run))
     finally:
         # Without this, the first collection would look through all of them.
         gc.freeze()
