@@ -77,6 +77,11 @@ class Store:
                 self._sql.rollback()
                 raise
 
+    def check(self) -> None:
+        """Look for damage in every page."""
+        if (found := self._row("PRAGMA quick_check(1)")[0]) != "ok":
+            raise sqlite3.DatabaseError(found.splitlines()[-1])
+
     def numbers(self) -> list[int]:
         """Rising, with gaps where idle plans have made room."""
         self._row("SELECT max(number) FROM plans")
@@ -183,7 +188,7 @@ class Store:
             if code == "NOTADB":
                 fault = "is no state file. Give the one that steadywan init made"
             elif code in ("CORRUPT", "ERROR"):
-                fault = f"is damaged ({error}). Restore it from a copy, or make a new one with init"
+                fault = f"is damaged ({error}). Bring a backup back with restore, or make a new one with init"
             else:
                 fault = f"is as it was, because of this: {error}. Check free space and permissions"
             raise InputError(f"{self.name} {fault}.") from None
