@@ -19,8 +19,8 @@ from steadywan._cli.terminal import show_progress, spell_what_cannot_be_encoded
 COMMANDS = {
     "Study a network": ("demo", "check", "compare", "score"),
     "Get traffic": ("generate", "fetch"),
-    "Operate a network": ("init", "step", "show", "undo", "extend"),
-    "Drive live switches": ("control", "lab"),
+    "Operate a network": ("init", "step", "show", "undo", "extend", "backup", "restore"),
+    "Drive live switches": ("apply", "control", "lab"),
     "Run many comparisons": ("sweep", "reproduce"),
 }
 

@@ -72,6 +72,10 @@ def ingress_rules(
     )
 
 
+def flow_group(flow: int, ip_version: int) -> int:
+    return GROUP_IDS[2 * flow + (ip_version == 6)]
+
+
 def _by_switch(inventory: Inventory, placed: Iterable[tuple[str, Rule]]) -> NetworkRules:
     rules: NetworkRules = {name: {} for name in inventory.switches}
     for name, rule in placed:
@@ -95,7 +99,7 @@ def _ingress(
             push = PushLabel(inventory.label(int(tunnels.key[first + at]), version))
             port = inventory.switches[name].ports[nodes[tunnels.network.target[link]]]
             buckets[at] = Bucket(None if protected else port, (push, _over(link, port, protected)))
-        group = Group(GROUP_IDS[2 * flow + (version == 6)], tuple(buckets[at] for at in row if at >= 0))
+        group = Group(flow_group(flow, version), tuple(buckets[at] for at in row if at >= 0))
         yield name, group
         mark, actions = cookie(Role.INGRESS, flow), (ToGroup(group.group_id),)
         for prefix in egress.prefixes:

@@ -1,0 +1,149 @@
+"""One visit to the switches, by a command that knows nothing of what they hold until it has looked."""
+
+import asyncio
+import logging
+import re
+import ssl
+from collections.abc import AsyncIterator, Awaitable, Callable
+from contextlib import asynccontextmanager
+from functools import partial
+
+import numpy as np
+
+from steadywan._devices.device import Deployment
+from steadywan._devices.openflow.connection import SwitchError
+from steadywan._devices.openflow.entries import Entries, FlowEntry, GroupEntry, entry_of
+from steadywan._devices.openflow.failover import scattered_order
+from steadywan._devices.openflow.phases import installed_rules, inventory_of
+from steadywan._devices.openflow.pipeline import flow_group, ingress_rules
+from steadywan._devices.openflow.rules import NetworkRules, Role, steers
+from steadywan._devices.openflow.session import Session
+from steadywan._model.arrays import Ints
+from steadywan._update.buckets.table import Installed
+
+log = logging.getLogger("steadywan")
+
+_SETS_LABEL = re.compile(rb"\x00\x19\x00\x10\x80\x00\x44\x04(....)", re.DOTALL)
+
+
+class SwitchLostError(Exception):
+    """Another switch has been skipped, so what was planned for the rest may no longer be safe."""
+
+
+@asynccontextmanager
+async def visiting(
+    setup: Deployment, tls: ssl.SSLContext | None, timeout: float, drain: float
+) -> AsyncIterator["Visit"]:
+    visit = Visit(setup, drain)
+    dialling = [
+        asyncio.create_task(each.keep_connected(tls, timeout, lambda port, up: None))
+        for each in visit.sessions.values()
+    ]
+    try:
+        await visit.look()
+        yield visit
+    finally:
+        for task in dialling:
+            task.cancel()
+        await asyncio.wait(dialling)
+
+
+class Visit:
+    """A switch that does not answer or that refuses a change is skipped from then on."""
+
+    def __init__(self, setup: Deployment, drain: float) -> None:
+        self._setup, self._inventory, self._drain = setup, inventory_of(setup), drain
+        self.sessions = {
+            name: Session(name, switch, partial(self._skip_if_lost, name))
+            for name, switch in self._inventory.switches.items()
+        }
+        self.skipped: set[str] = set()
+        self.changed: set[str] = set()
+        self._known_skipped = 0  # when the table was last read
+
+    async def look(self) -> None:
+        for session in self.sessions.values():
+            await session.tried.wait()
+        await self._on_each({name: session.read for name, session in self.sessions.items()})
+
+    def table(self, presumed: Ints) -> Ints:
+        """The bucket table in force: `presumed` where no switch can tell, empty where a label is unknown."""
+        setup, tunnels, table = self._setup, self._setup.tunnels, presumed.copy()
+        nodes, buckets = setup.network.nodes, presumed.shape[1]
+        order = slice(None) if setup.failover == "next" else scattered_order(buckets)
+        self._known_skipped = len(self.skipped)
+        for flow, (source, target) in enumerate(zip(tunnels.source, tunnels.target, strict=True)):
+            versions = self._inventory.switches[nodes[target]].ip_versions
+            if nodes[source] in self.skipped or not versions:
+                continue
+            keys = tunnels.key[tunnels.flow_start[flow] : tunnels.flow_start[flow + 1]].tolist()
+            places = {self._inventory.label(key, versions[0]).to_bytes(4): at for at, key in enumerate(keys)}
+            group = self.sessions[nodes[source]].held.get(flow_group(flow, versions[0]))
+            labels = _SETS_LABEL.findall(group.buckets) if isinstance(group, GroupEntry) else []
+            row = [places.get(label, -1) for label in labels]
+            table[flow, order] = row if len(row) == buckets and -1 not in row else -1
+        return table
+
+    async def install(self, installed: Installed) -> None:
+        """All that these splits need, but for the rules that steer traffic into their tunnels."""
+        rules = installed_rules(self._setup, installed)
+        passive = {name: {k: r for k, r in held.items() if not steers(r)} for name, held in rules.items()}
+        await self._put(passive, wait=0)
+
+    async def steer(self, flows: Ints, rows: Ints) -> None:
+        setup = self._setup
+        await self._put(
+            ingress_rules(self._inventory, setup.tunnels, flows, rows, setup.failover), self._drain
+        )
+
+    async def tidy(self, table: Ints) -> None:
+        """Remove what these splits do not need: first what steers, then what that was using."""
+        needed = _encoded(installed_rules(self._setup, Installed(table, np.zeros(0, np.int64))))
+        stale = {}
+        for name, session in self.sessions.items():
+            keys = {entry.key for entry in needed[name]}
+            stale[name] = [e for key, e in session.held.items() if key not in keys and _is_of_a_plan(e)]
+        for steering in (True, False):
+            going = {name: [e for e in entries if e.steers == steering] for name, entries in stale.items()}
+            await self._change(Session.remove, going, self._drain)
+
+    async def _put(self, rules: NetworkRules, wait: float) -> None:
+        lacking = {
+            name: [entry for entry in entries if not entry.same_as(self.sessions[name].held.get(entry.key))]
+            for name, entries in _encoded(rules).items()
+        }
+        await self._change(Session.put, lacking, wait)
+
+    async def _change(self, how: Callable[..., Awaitable[int]], entries: Entries, wait: float) -> None:
+        """The wait comes before, since the phase before may be the last act of a run that was killed."""
+        names = {name for name, listed in entries.items() if listed} - self.skipped
+        if names:
+            await asyncio.sleep(wait)
+        if len(self.skipped) == self._known_skipped:
+            await self._on_each({name: partial(how, self.sessions[name], entries[name]) for name in names})
+            self.changed |= names - self.skipped
+        if len(self.skipped) > self._known_skipped:
+            raise SwitchLostError
+
+    async def _on_each(self, work: dict[str, Callable[[], Awaitable[object]]]) -> None:
+        async def attempt(name: str) -> None:
+            try:
+                await work[name]()
+            except SwitchError as error:
+                log.error("Switch %r is skipped: %s.", name, error)
+                self.skipped.add(name)
+
+        await asyncio.gather(*map(attempt, work.keys() - self.skipped))
+
+    def _skip_if_lost(self, name: str) -> None:
+        if not self.sessions[name].connected:
+            self.skipped.add(name)
+
+
+def _encoded(rules: NetworkRules) -> Entries:
+    return {name: list(map(entry_of, held.values())) for name, held in rules.items()}
+
+
+def _is_of_a_plan(entry: FlowEntry | GroupEntry) -> bool:
+    """The controller has rules of its own."""
+    return isinstance(entry, GroupEntry) or entry.cookie >> 32 & 0xFFFF <= Role.BYPASS
