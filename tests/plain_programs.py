@@ -108,7 +108,7 @@ def in_other_unit(problem, factor):
     return replace(
         problem,
         traffic=replace(problem.traffic, demand=problem.traffic.demand * factor),
-        overlays=tuple(Overlay(each.tunnels, each.capacity * factor) for each in problem.overlays),
+        overlays=tuple(each.resized(each.capacity * factor) for each in problem.overlays),
     )
 
 
@@ -129,8 +129,8 @@ def _with_failures(problem, rng):
         problem,
         scored=range(1, slots),
         overlays=(
-            Overlay(tunnels, network.capacity),
-            Overlay(tunnels, cut_off),
+            Overlay(tunnels, network.capacity).over(more, others_live=False),
+            Overlay(tunnels, cut_off).over(more, others_live=False),
             Overlay(more, damaged),
             Overlay(more, network.capacity),
         ),

@@ -7,12 +7,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from benchmarks.cases import reference_case
-from steadywan import InputError, compare, read_network, read_traffic
+from steadywan import compare, read_network, read_traffic
+from steadywan._base.settings import Settings
 from steadywan._inputs.failures import capacity_changes, draw_failures
+from steadywan._inputs.prepare import prepare
 from steadywan._model.events import Events
 from steadywan._model.traffic import Traffic
 from steadywan._schemes.catalogue import HINDSIGHT, ONLINE
-from steadywan._tunnels import rescue
 from tests.instances import random_network, random_traffic
 from tests.tunnels.graphs import awkward_network, duplex_network
 
@@ -131,11 +132,10 @@ def test_more_failures_than_links_are_reported():
     assert "2 found no link up" in " ".join(comparison.summary()["notes"])
 
 
-def test_only_failures_count_against_the_memory_limit(events, monkeypatch):
-    monkeypatch.setattr(rescue, "_allowed_bytes", lambda: 50)
-    run = {"algorithms": ["shortest"], "k": 1}
-    changes = events(*(f"{slot},a,c,{slot}" for slot in range(1, 30)))
-    result = compare(TRIANGLE, a_to_c(30), events=changes, **run).summary()["algorithms"]["shortest"]
+def test_failures_and_changes_of_capacity_share_one_set_of_tunnels(events):
+    changes = events(*(f"{slot},a,c,{slot}" for slot in range(1, 29)), "29,a,c,down")
+    result = compare(TRIANGLE, a_to_c(30), events=changes, algorithms="shortest", k=1)["shortest"]
     assert (result["peak_utilization"], result["overloaded_slots"]) == (10, 9)
-    with pytest.raises(InputError, match=r"failures up to slot 3 .* `fail_random`"):
-        compare(TRIANGLE, a_to_c(30), events=events("3,a,c,down"), **run)
+    problem = prepare(TRIANGLE, a_to_c(30), Settings(events=changes, k=1)).problem
+    assert all(overlay.tunnels is problem.tunnels for overlay in problem.overlays)
+    assert [problem.overlay(slot).live.tolist() for slot in (28, 29)] == [[True, False], [False, True]]

@@ -37,7 +37,7 @@ COSTS = [
 def check_against_plain_program(problem, name):
     expected = whole_trace_program(problem, static=name == "static").minimum()
     for solver, gap in (("auto", None), ("highs", None), ("fast", 1e-3)):
-        outcome = replay_in_hindsight(problem, name, Settings(solver=solver, gap=gap))
+        outcome = replay_in_hindsight(problem, name, Settings(tunnels="ksp", solver=solver, gap=gap))
         for slot, shares in zip(problem.scored, outcome.schedule, strict=True):
             overlay = problem.overlay(slot)
             assert split_fault(overlay, overlay.tunnels.carry(shares, problem.tunnels)) is None
@@ -64,7 +64,7 @@ def test_forced_moves_are_charged_under_every_cost(name, costs):
 @pytest.mark.parametrize(("slots", "mean"), [(1, 45.0), (3, 0.0)])
 def test_a_single_slot_and_an_empty_trace(solver, slots, mean):
     problem = random_problem(0, slots=slots, mean=mean)
-    outcome = replay_in_hindsight(problem, "opt", Settings(solver=solver))
+    outcome = replay_in_hindsight(problem, "opt", Settings(tunnels="ksp", solver=solver))
     assert outcome.total == pytest.approx(whole_trace_program(problem).minimum(), rel=5e-4)
 
 
@@ -77,14 +77,14 @@ def test_flows_without_tunnels_go_unserved(name, solver, flows):
     paths = [known.path_links(known.flow_start[flow]) for flow in flows]
     tunnels = Tunnels.empty(problem.network, traffic.source, traffic.target).extended(flows, paths)
     problem = replace(problem, overlays=(Overlay(tunnels, problem.network.capacity),))
-    outcome = replay_in_hindsight(problem, name, Settings(solver=solver))
+    outcome = replay_in_hindsight(problem, name, Settings(tunnels="ksp", solver=solver))
     assert outcome.total == pytest.approx(traffic.demand[:, flows].sum() * tunnels.hops.sum())
 
 
 @pytest.mark.parametrize("solver", ["auto", "fast"])
 @pytest.mark.parametrize("slots", [6, 60])
 def test_the_unit_of_rates_changes_no_decision(solver, slots):
-    problem, chosen = random_problem(5, slots=slots), Settings(solver=solver)
+    problem, chosen = random_problem(5, slots=slots), Settings(tunnels="ksp", solver=solver)
     mega, kilo = (
         list(optimum.offline_optimum(each, chosen.solver, chosen.gap).splits)
         for each in (problem, in_other_unit(problem, 1e3))
@@ -99,7 +99,7 @@ def test_a_huge_overload_weight_does_not_drown_the_other_costs(name, update_cost
         return random_problem(0, mean=15.0, overload_weight=weight, update_cost=update_cost)
 
     expected = whole_trace_program(problem(1e4), static=name == "static").minimum()
-    outcome = replay_in_hindsight(problem(1e12), name, Settings())
+    outcome = replay_in_hindsight(problem(1e12), name, Settings(tunnels="ksp"))
     assert outcome.total == pytest.approx(expected, rel=1e-5)
     assert outcome.lower_bound <= expected
 
@@ -108,7 +108,9 @@ def test_a_huge_update_weight_forbids_moves():
     problem = random_problem(0, update_weight=1e12)
     problem.traffic.demand[:] += 1
     expected = whole_trace_program(problem, static=True).minimum()
-    assert replay_in_hindsight(problem, "opt", Settings()).total == pytest.approx(expected, rel=1e-5)
+    assert replay_in_hindsight(problem, "opt", Settings(tunnels="ksp")).total == pytest.approx(
+        expected, rel=1e-5
+    )
 
 
 def test_static_moves_only_flows_whose_live_tunnels_change():
@@ -116,7 +118,7 @@ def test_static_moves_only_flows_whose_live_tunnels_change():
     tunnels, capacity = problem.tunnels, problem.network.capacity
     failed = Overlay(tunnels, capacity * (np.arange(len(capacity)) > 0))
     problem = replace(problem, overlays=(problem.overlays[0], failed), overlay_starts=(0, 4))
-    splits = np.array(list(replay_in_hindsight(problem, "static", Settings()).schedule))
+    splits = np.array(list(replay_in_hindsight(problem, "static", Settings(tunnels="ksp")).schedule))
     slot, tunnel = np.nonzero(np.diff(splits, axis=0))
     assert set(slot) == {3}
     assert set(tunnels.flow[tunnel]) <= set(tunnels.flow[~failed.live])
@@ -126,7 +128,7 @@ def test_an_answer_cut_short_says_so_and_keeps_its_bound(monkeypatch, caplog):
     monkeypatch.setattr(trace_fast, "_BUDGET", 0)
     monkeypatch.setattr(trace_fast, "_FEWEST_ROUNDS", 1)
     problem = random_problem(1, slots=20)
-    outcome = replay_in_hindsight(problem, "opt", Settings(solver="fast"))
+    outcome = replay_in_hindsight(problem, "opt", Settings(tunnels="ksp", solver="fast"))
     assert outcome.lower_bound < whole_trace_program(problem).minimum() < outcome.total
     assert outcome.gap == pytest.approx(1 - outcome.lower_bound / outcome.total, rel=1e-4)
     assert "limit of work" in caplog.text
@@ -137,7 +139,7 @@ def test_a_long_trace_under_bandwidth_keeps_its_bound(monkeypatch, window, most_
     monkeypatch.setattr(trace_bandwidth, "_LARGEST", 0)
     monkeypatch.setattr(trace_bandwidth, "_WINDOW", window)
     problem = awkward_problem("failures", 1, slots=64, update_cost="bandwidth")
-    outcome = replay_in_hindsight(problem, "opt", Settings())
+    outcome = replay_in_hindsight(problem, "opt", Settings(tunnels="ksp"))
     assert outcome.lower_bound < whole_trace_program(problem).minimum() <= outcome.total * (1 + 1e-8)
     assert outcome.gap < most_gap
 

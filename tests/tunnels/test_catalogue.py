@@ -10,7 +10,7 @@ from steadywan._base.settings import Settings
 from steadywan._inputs.tunnels import make_tunnels
 from steadywan._tunnels import gather
 from steadywan._tunnels.catalogue import KINDS
-from steadywan._tunnels.rescue import overlay_for
+from steadywan._tunnels.rules import PathOptions, PathRules
 from tests.instances import random_network
 from tests.tunnels.graphs import all_pairs, awkward_network, live_graph, metrics, paths_for, paths_of, seeds
 
@@ -75,7 +75,7 @@ def test_only_a_flow_without_a_live_tunnel_gets_a_shortest_live_path(seed, metri
     tunnels, _ = make_tunnels(network, *all_pairs(network), Settings(k=2, metric=metric))
     capacity = np.random.default_rng(seed).choice([0.0, 1, 1, 1], network.link_count)
     graph = live_graph(replace(network, capacity=capacity), metric)
-    overlay = overlay_for(tunnels, capacity, metric)
+    overlay = PathOptions(PathRules(metric=metric), tunnels, capacity).overlay(tunnels)
     before = paths_of(tunnels)
     for served, (ends, paths) in zip(overlay.served, paths_of(overlay.tunnels).items(), strict=True):
         assert served == nx.has_path(graph, *ends)

@@ -28,7 +28,8 @@ class ScoreKeywords(ReadKeywords, total=False):
     event_notice: int
     fail_random: int
 
-    k: int
+    k: int | None
+    max_stretch: float | None
     seed: int
 
     metric: Literal["hops", "km", "weight"]

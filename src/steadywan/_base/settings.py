@@ -7,6 +7,7 @@ from steadywan._base.option import option
 from steadywan._base.read_settings import ReadSettings
 
 TRACE, TUNNELS, COSTS, SCHEMES = "Trace and failures", "Tunnels", "Costs", "Forecast and schemes"
+DEFAULT_K, _MOST_IN_USE = 4, 8
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -36,14 +37,17 @@ class Settings(ReadSettings):
     fail_random: int = option(0, int, TRACE, "Draw this many link failures.", at_least=0, at_most=100_000)
 
     tunnels: Any = option(
-        "ksp",
+        None,
         str,
         TUNNELS,
-        "ksp, ecmp, raecke, edksp, or a tunnels CSV.",
+        "auto, ksp, ecmp, raecke, edksp, or a tunnels CSV. By default auto, or ksp if -k is given.",
         metavar="KIND|FILE",
         or_object=True,
     )
-    k: int = option(4, int, TUNNELS, "Tunnels a flow, at most.", at_least=1)
+    k: int = option(None, int, TUNNELS, "Tunnels a flow, at most: 4, or under auto 8 in use.", at_least=1)
+    max_stretch: float | None = option(
+        None, float, TUNNELS, "No path may be more than this times its flow's shortest live one.", at_least=1
+    )
     seed: int = option(0, int, TUNNELS, "Seed of everything random.", at_least=0)
 
     metric: str = option("hops", str, COSTS, "A tunnel's length.", choices=("hops", "km", "weight"))
@@ -108,6 +112,18 @@ class Settings(ReadSettings):
         at_least=1,
         at_most=256,
     )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.tunnels is None:
+            object.__setattr__(self, "tunnels", "auto" if self.k is None else "ksp")
+        if self.k is None:
+            object.__setattr__(self, "k", _MOST_IN_USE if self.auto_tunnels else DEFAULT_K)
+
+    @property
+    def auto_tunnels(self) -> bool:
+        """Whether flows gain paths as the traffic asks for them."""
+        return isinstance(self.tunnels, str) and self.tunnels.lower() == "auto"
 
 
 FOR_SOME_SCHEMES = frozenset(

@@ -52,7 +52,7 @@ def read_changes(
 
 def write_changes(schedule: Schedule, path: str | os.PathLike[str]) -> None:
     tunnels = schedule.tunnels
-    names = np.array([text_cell(tunnels.key_name(key)) for key in range(len(tunnels))], object)
+    names = np.array([text_cell(tunnels.key_name(key)) for key in range(tunnels.key_count)], object)
     with atomic_write(path) as file:
         file.write("slot,tunnel,share\n")
         for slot, keys, shares in schedule.changes():

@@ -4,7 +4,7 @@ import os
 import re
 from array import array
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, cached_property
 from itertools import pairwise
 from typing import Any, NamedTuple
@@ -87,16 +87,11 @@ def read_tunnels(
         bounds = starts(np.array(hops)).tolist()
         links = array("i", b"".join(links[bounds[place] : bounds[place + 1]] for place in order.tolist()))
     tunnels = ListedTunnels(
-        network=network,
-        source=source,
-        target=target,
-        flow_start=starts(np.bincount(np.array(flows), minlength=len(source))),
-        link_start=starts(np.array(hops)[order]),
-        links=np.array(links, np.int32),
-        key=np.arange(len(names)),
-        names=tuple(names[place] for place in order.tolist()),
-        left_out=frozenset(lines.keys() - names),
+        **vars(Tunnels.empty(network, source, target)), left_out=frozenset(lines.keys() - names)
     )
+    counts = np.bincount(np.array(flows), minlength=len(source))
+    tunnels = tunnels.filled(counts, np.array(hops)[order], np.array(links, np.int32))
+    tunnels = replace(tunnels, names=tuple(names[place] for place in order.tolist()))
     return tunnels, list(document.notes.about(document.name))
 
 

@@ -23,7 +23,7 @@ from steadywan._model.network import Network
 from steadywan._model.overlay import Overlay
 from steadywan._model.problem import Problem
 from steadywan._model.traffic import Traffic
-from steadywan._tunnels.rescue import overlays_over
+from steadywan._tunnels.rules import PathRules
 
 _LARGEST_SCALE = 1e15
 
@@ -72,11 +72,11 @@ def prepare(network_source: Any, traffic_source: Any, settings: Settings) -> Pre
     failures = draw_failures(network, events, scored, settings.fail_random, settings.seed)
     if settings.fail_random:
         notes.append(failures_note(network, failures, settings.fail_random))
-    overlays = overlays_over(tunnels, capacity_changes(network, events, failures, scored), settings.metric)
+    overlays = PathRules.of(settings).overlays(tunnels, capacity_changes(network, events, failures, scored))
     problem = replace(problem, overlays=tuple(overlays.values()), overlay_starts=tuple(overlays))
 
     notes += (
-        rescue_note(problem, tunnels),
+        rescue_note(problem, settings.max_stretch),
         unserved_note(problem),
         idle_note(problem, settings.max_utilization),
     )

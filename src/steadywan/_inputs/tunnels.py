@@ -13,7 +13,7 @@ from steadywan._model.arrays import Ints
 from steadywan._model.network import Network
 from steadywan._model.tunnels import Tunnels
 from steadywan._tunnels.catalogue import KINDS, kind_named, tunnels_of_kind
-from steadywan._tunnels.rescue import with_shortest_paths
+from steadywan._tunnels.rules import shortest_paths
 
 
 def make_tunnels(
@@ -35,8 +35,8 @@ def _from_file(
         advice = "Check the path." if path.suffix else suggestion(str(path), KINDS)
         raise InputError(f"--tunnels {path} is neither a kind of tunnel nor a file. {advice}")
     listed, notes = read_tunnels(given, network, source, target, settings)
-    bare = np.flatnonzero(np.diff(listed.flow_start) == 0)
-    tunnels = with_shortest_paths(listed, bare, network.capacity, settings.metric)
+    bare = np.diff(listed.flow_start) == 0
+    tunnels = listed.joined(shortest_paths(listed, bare, network.capacity, settings.metric), gained=False)
     if added := len(tunnels) - len(listed):
         example = tunnels.flow_name(tunnels.flow[tunnels.key.argmax()])
         notes.append(

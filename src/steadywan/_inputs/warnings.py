@@ -8,17 +8,17 @@ from steadywan._model.arrays import Floats
 from steadywan._model.network import utilization
 from steadywan._model.overlay import Overlay
 from steadywan._model.problem import Problem
-from steadywan._model.tunnels import Tunnels
 
 
-def rescue_note(problem: Problem, planned: Tunnels) -> str | None:
+def rescue_note(problem: Problem, max_stretch: float | None) -> str | None:
     tunnels = problem.tunnels
-    added = np.flatnonzero(tunnels.key >= len(planned))
+    added = np.flatnonzero(tunnels.gained)
     if not len(added):
         return None
     flows = np.unique(tunnels.flow[added])
+    cause = "Links that are down" if max_stretch is None else "--max-stretch and any links that are down"
     return (
-        f"Links that are down leave {len(flows):,} of the flows, such as {tunnels.flow_name(flows[0])}, "
+        f"{cause} leave {len(flows):,} of the flows, such as {tunnels.flow_name(flows[0])}, "
         f"without a tunnel. New shortest live paths were added: {len(added):,}."
     )
 

@@ -13,14 +13,21 @@ from steadywan._model.tunnels import Tunnels
 class Overlay:
     tunnels: Tunnels
     capacity: Floats  # per link, now; 0 is down
+    barred: Bools | None = None  # tunnels that may not be used, though their links may be up
+
+    @classmethod
+    def known(cls, tunnels: Tunnels, capacity: Floats, live: Bools) -> "Overlay":
+        """For one who knows already which tunnels are live."""
+        overlay = cls(tunnels, capacity, ~live)
+        vars(overlay).update(live=live)
+        return overlay
 
     @cached_property
     def live(self) -> Bools:
-        """The tunnels whose links are all up."""
+        """The tunnels that are not barred, and whose links are all up."""
         down = self.capacity <= 0
-        if not down.any():
-            return np.ones(len(self.tunnels), np.bool_)
-        return self.tunnels.path_sum(down.astype(np.float64)) == 0
+        live = np.ones(len(self.tunnels), np.bool_) if self.barred is None else ~self.barred
+        return live & (self.tunnels.path_sum(down.astype(np.float64)) == 0) if down.any() else live
 
     @cached_property
     def served(self) -> Bools:
@@ -34,9 +41,17 @@ class Overlay:
 
     def resized(self, capacity: Floats) -> "Overlay":
         """The same links up, with other capacities. What is known of the tunnels is not worked out again."""
-        twin = Overlay(self.tunnels, capacity)
+        twin = Overlay(self.tunnels, capacity, self.barred)
         vars(twin).update(live=self.live, served=self.served, has_choice=self.has_choice)
         return twin
+
+    def over(self, tunnels: Tunnels, *, others_live: bool) -> "Overlay":
+        """This overlay on another version of its tunnels, without a new look at their links."""
+        if tunnels is self.tunnels:
+            return self
+        by_key = np.full(max(tunnels.key_count, self.tunnels.key_count), others_live)
+        by_key[self.tunnels.key] = self.live
+        return Overlay.known(tunnels, self.capacity, by_key[tunnels.key])
 
     def cheapest(self, price: Floats, *, even: bool = False) -> Floats:
         """The split that puts each flow on its first cheapest live tunnel, or evenly on all that tie."""

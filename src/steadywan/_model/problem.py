@@ -1,7 +1,7 @@
 """A trace to be routed: all that scoring and the schemes with hindsight need."""
 
 from bisect import bisect_right
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -19,7 +19,7 @@ class Problem:
     traffic: Traffic  # scaled, history included
     costs: Costs
     scored: range  # slots count from the trace's first row
-    overlays: tuple[Overlay, ...]  # each holds the tunnels of the one before it, and perhaps more
+    overlays: tuple[Overlay, ...]  # all over the same tunnels, of which those gained later are barred
     overlay_starts: tuple[int, ...]
     events: Events = field(default_factory=Events.none)  # the user's, without the random failures
 
@@ -27,6 +27,18 @@ class Problem:
     def tunnels(self) -> Tunnels:
         """Every tunnel that exists at some time."""
         return self.overlays[-1].tunnels
+
+    @property
+    def starting_tunnels(self) -> Tunnels:
+        """What an online scheme begins with: nothing in it tells of later failures."""
+        tunnels = self.tunnels
+        if not tunnels.gained.any():
+            return tunnels
+        return replace(tunnels.only(~tunnels.gained), key_count=int(tunnels.key[tunnels.gained].min()))
+
+    def over(self, tunnels: Tunnels) -> "Problem":
+        """The same problem with more tunnels, which are barred."""
+        return replace(self, overlays=tuple(each.over(tunnels, others_live=False) for each in self.overlays))
 
     @property
     def network(self) -> Network:

@@ -19,13 +19,16 @@ class Schedule:
     def __init__(self, tunnels: Tunnels, first_slot: int) -> None:
         self.tunnels = tunnels
         self.first_slot = first_slot
-        self._latest = np.zeros(len(tunnels))  # by key
+        self._latest = np.zeros(tunnels.key_count)  # by key
         self._ends = [0]
         self._spool = SpooledTemporaryFile(_BYTES_IN_MEMORY)  # noqa: SIM115
         weakref.finalize(self, self._spool.close)
 
     def append(self, tunnels: Tunnels, shares: Floats) -> None:
-        by_key = np.zeros(len(self.tunnels))
+        """`tunnels` is any version of the schedule's. If a later one, `self.tunnels` must be set to it."""
+        if tunnels.key_count > len(self._latest):
+            self._latest = np.pad(self._latest, (0, tunnels.key_count - len(self._latest)))
+        by_key = np.zeros(len(self._latest))
         by_key[tunnels.key] = shares
         changed = np.flatnonzero(by_key != self._latest)
         rows = np.empty(len(changed), _CHANGE)
@@ -43,7 +46,7 @@ class Schedule:
 
     def __iter__(self) -> Iterator[Floats]:
         """Each slot's shares, at the positions of `tunnels`."""
-        by_key = np.zeros(len(self.tunnels))
+        by_key = np.zeros(max(len(self._latest), self.tunnels.key_count))
         for _, keys, shares in self.changes():
             by_key[keys] = shares
             yield by_key[self.tunnels.key]

@@ -10,18 +10,25 @@ from steadywan._base.settings import Settings
 from steadywan._forecast.forecaster import Forecaster
 from steadywan._forecast.outlook import Outlook
 from steadywan._model.arrays import Floats
+from steadywan._model.overlay import Overlay
 from steadywan._model.problem import Problem
 from steadywan._replay.accuracy import Accuracy
+from steadywan._replay.ledger import Ledger
 from steadywan._replay.scoring import Outcome, Scorer
 from steadywan._schemes.catalogue import solve_in_hindsight
 from steadywan._schemes.engine import Engine, without_noise
 from steadywan._schemes.scheme import Scheme
+from steadywan._tunnels.rules import PathRules
 
 _REPORTED_LEADS = 4
 
 
 def replay_online(
-    problem: Problem, schemes: Mapping[str, Scheme], forecaster: Forecaster, settings: Settings
+    problem: Problem,
+    schemes: Mapping[str, Scheme],
+    forecaster: Forecaster,
+    settings: Settings,
+    ledger: Ledger | None = None,
 ) -> tuple[dict[str, Outcome], Accuracy]:
     """Run the schemes side by side on one forecast, whose time counts towards each of them."""
     demand = problem.traffic.demand
@@ -30,9 +37,11 @@ def replay_online(
         outlook.observe(demand[slot])
 
     engines = {name: Engine.of(scheme, outlook, problem.costs, settings) for name, scheme in schemes.items()}
-    scorers = {name: Scorer(problem) for name in schemes}
+    ledger = ledger or Ledger(problem)
+    scorers = {name: Scorer(problem, ledger) for name in schemes}
+    tunnels = dict.fromkeys(schemes, problem.starting_tunnels)
     seconds = dict.fromkeys(schemes, 0.0)
-    gaps: dict[str, float] = {}
+    gaps: dict[str, dict[str, float]] = {name: {} for name in schemes}
     accuracy = Accuracy(max(settings.window + 1, _REPORTED_LEADS))
     forecasting = 0.0
     for slot in track(problem.scored, "Replaying", len(problem.scored)):
@@ -42,34 +51,40 @@ def replay_online(
         announced = problem.announced(slot, min(settings.event_notice, settings.window))
         for name, engine in engines.items():
             began, engine.costs = work_clock(), problem.costs.at(slot)
-            shares = engine.decide(problem.overlay(slot), announced)
+            shares = engine.decide(Overlay(tunnels[name], problem.overlay(slot).capacity), announced)
             seconds[name] += work_clock() - began
-            scorers[name].add(shares)
-            if engine.gap is not None:
-                gaps[name] = max(gaps.get(name, 0.0), engine.gap)
+            scorers[name].add(shares, engine.overlay)
+            tunnels[name] = engine.overlay.tunnels
+            for kind in ("gap", "gap_all_paths"):
+                if (gap := getattr(engine, kind)) is not None:
+                    gaps[name][kind] = max(gaps[name].get(kind, 0.0), gap)
         accuracy.add(forecast, demand[slot])
         began = work_clock()
         outlook.observe(demand[slot])
         forecasting += work_clock() - began
-    outcomes = {name: scorers[name].outcome(seconds[name] + forecasting, gaps.get(name)) for name in schemes}
+    outcomes = {name: scorers[name].outcome(seconds[name] + forecasting, **gaps[name]) for name in schemes}
     return outcomes, accuracy
 
 
-def replay_in_hindsight(problem: Problem, name: str, settings: Settings) -> Outcome:
-    began = work_clock()
-    answer = solve_in_hindsight(name, problem, settings)
+def replay_in_hindsight(
+    problem: Problem, name: str, settings: Settings, ledger: Ledger | None = None
+) -> Outcome:
+    """Where paths may be gained, it starts from every tunnel in the ledger, so that no scheme beats `opt`."""
+    began, rules = work_clock(), PathRules.of(settings)
+    ledger = ledger or Ledger(problem)
+    answer = solve_in_hindsight(
+        name, rules.reopened(problem, ledger.tunnels) if rules.grows else problem, settings
+    )
     seconds = work_clock() - began
-    return score_splits(problem, answer.splits).outcome(seconds, answer.gap, answer.lower_bound)
+    return score_splits(answer.problem, answer.splits, ledger).outcome(
+        seconds, answer.gap, answer.lower_bound
+    )
 
 
-def score_splits(problem: Problem, splits: Iterable[Floats]) -> Scorer:
-    """Score a whole schedule: one split a scored slot, each over that slot's tunnels."""
-    scorer = Scorer(problem)
-    tunnels = problem.overlays[0].tunnels
-    installed = np.zeros(len(tunnels))
+def score_splits(problem: Problem, splits: Iterable[Floats], ledger: Ledger | None = None) -> Scorer:
+    """Score a whole schedule: one split a scored slot."""
+    scorer, installed = Scorer(problem, ledger), np.zeros(len(problem.tunnels))
     for slot, shares in zip(problem.scored, splits, strict=True):
-        overlay = problem.overlay(slot)
-        installed = without_noise(overlay, shares, overlay.tunnels.carry(installed, tunnels))
-        tunnels = overlay.tunnels
+        installed = without_noise(problem.overlay(slot), shares, installed)
         scorer.add(installed)
     return scorer

@@ -6,8 +6,12 @@ import numpy as np
 
 from steadywan._model.arrays import Floats
 from steadywan._model.network import FULL, utilization
+from steadywan._model.overlay import Overlay
 from steadywan._model.problem import Problem
 from steadywan._model.schedule import Schedule
+from steadywan._model.tunnels import Tunnels
+from steadywan._replay.ledger import Ledger
+from steadywan._replay.stretch import Stretch
 
 PARTS = ("routing", "update", "overload")
 PER_SLOT = (
@@ -33,6 +37,9 @@ class Outcome:
     seconds: float
     gap: float | None
     lower_bound: float | None
+    gap_all_paths: float | None
+    mean_stretch: float  # of the traffic served
+    max_stretch: float
 
     @property
     def total(self) -> float:
@@ -44,7 +51,7 @@ class Outcome:
         # The paper's remark after Theorem 1: capacity holds once all of a slot's rates are scaled down.
         factors = np.divide(1, peaks, out=np.ones_like(peaks), where=peaks > FULL)
         admitted = float(factors @ (self.per_slot["demand"] - self.per_slot["unserved"]))
-        certificate = {"gap": self.gap, "lower_bound": self.lower_bound}
+        certificate = {"gap": self.gap, "gap_all_paths": self.gap_all_paths, "lower_bound": self.lower_bound}
         return {
             "total": self.total,
             "routing": sums["routing"],
@@ -58,6 +65,8 @@ class Outcome:
             "scaling_factor": float(factors.min()),
             "admitted_share": min(1.0, admitted / sums["demand"]) if sums["demand"] else 1.0,
             "unserved": sums["unserved"],
+            "mean_stretch": self.mean_stretch,
+            "max_stretch": self.max_stretch,
             "seconds_per_slot": self.seconds / len(peaks),
             **{name: float(value) for name, value in certificate.items() if value is not None},
         }
@@ -66,26 +75,28 @@ class Outcome:
 class Scorer:
     """Takes a scheme's splits in order of slot."""
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: Problem, ledger: Ledger | None = None) -> None:
         self._problem = problem
+        self._ledger = ledger or Ledger(problem)
+        self._stretch = Stretch(problem.costs.metric)
         self._slot = problem.scored.start
-        self._previous = np.zeros(0)
+        self._previous = problem.tunnels, np.zeros(0)
         self._schedule = Schedule(problem.tunnels, problem.scored.start)
         self._rows = np.zeros((len(PER_SLOT), len(problem.scored)))
         self._link_peak = np.zeros(problem.network.link_count)
         self._link_sum = np.zeros(problem.network.link_count)
         self._flow_moved = np.zeros(problem.traffic.flow_count)
 
-    def add(self, shares: Floats) -> None:
-        """Score the next slot's split, given over that slot's tunnels."""
+    def add(self, shares: Floats, overlay: Overlay | None = None) -> None:
+        """Score the next slot's split, given over that slot's overlay or over a scheme's own."""
         problem, costs = self._problem, self._problem.costs.at(self._slot)
-        overlay, demand = problem.overlay(self._slot), problem.traffic.demand[self._slot]
+        overlay, demand = overlay or problem.overlay(self._slot), problem.traffic.demand[self._slot]
         tunnels = overlay.tunnels
         rate = demand[tunnels.flow] * shares
         load = tunnels.link_load(rate)
         usage = utilization(load, overlay.capacity)
         peak = usage.max(initial=0)
-        update, change = self._update(shares, rate)
+        update, change = self._update(tunnels, shares, rate)
         moved = demand * change / 2
         figures = {
             "routing": (costs.routing_price(tunnels, demand) * shares).sum(),
@@ -102,11 +113,19 @@ class Scorer:
         np.maximum(self._link_peak, usage, out=self._link_peak)
         self._link_sum += usage
         self._flow_moved += moved
-        self._schedule.append(tunnels, shares)
-        self._previous = shares
+        self._stretch.add(overlay, shares, rate)
+        self._schedule.append(*self._ledger.entered(tunnels, shares))
+        self._previous = tunnels, shares
         self._slot += 1
 
-    def outcome(self, seconds: float, gap: float | None = None, lower_bound: float | None = None) -> Outcome:
+    def outcome(
+        self,
+        seconds: float,
+        gap: float | None = None,
+        lower_bound: float | None = None,
+        gap_all_paths: float | None = None,
+    ) -> Outcome:
+        self._schedule.tunnels = self._ledger.tunnels
         return Outcome(
             schedule=self._schedule,
             per_slot=dict(zip(PER_SLOT, self._rows, strict=True)),
@@ -116,15 +135,17 @@ class Scorer:
             seconds=seconds,
             gap=gap,
             lower_bound=lower_bound,
+            gap_all_paths=gap_all_paths,
+            mean_stretch=self._stretch.mean,
+            max_stretch=self._stretch.largest,
         )
 
-    def _update(self, shares: Floats, rate: Floats) -> tuple[float, Floats]:
+    def _update(self, tunnels: Tunnels, shares: Floats, rate: Floats) -> tuple[float, Floats]:
         """The update cost, and by how much each flow's shares changed."""
         problem, slot, costs = self._problem, self._slot, self._problem.costs
         if slot == problem.scored.start:
             return 0.0, np.zeros(problem.traffic.flow_count)
-        tunnels, demand = problem.overlay(slot).tunnels, problem.traffic.demand
-        previous = tunnels.carry(self._previous, problem.overlay(slot - 1).tunnels)
+        demand, previous = problem.traffic.demand, tunnels.carry(self._previous[1], self._previous[0])
         change = np.abs(shares - previous)
         if costs.charges_bandwidth:
             charged = (

@@ -31,7 +31,10 @@ def scheme_columns(rows: list[dict[str, float]]) -> dict[str, Column]:
         "delivered_share": ("delivered", partial(percent, decimals=2)),
         "unserved": ("unserved Mbit/s", in_full),
         "flows_changed_per_slot": ("changed flows/slot", "{:,.1f}".format),
-        "gap": ("gap", lambda gap: "<0.01%" if gap < 5e-5 else percent(gap, 2)),
+        "mean_stretch": ("mean stretch", "{:,.3f}".format),
+        "max_stretch": ("max. stretch", "{:,.2f}".format),
+        "gap": ("gap, own tunnels", _gap),
+        "gap_all_paths": ("gap, all paths", _gap),
         "seconds_per_slot": ("time ms/slot", lambda seconds: f"{1e3 * seconds:,.1f}"),
     }
     columns = {
@@ -64,6 +67,10 @@ def input_caption(problem: Problem) -> str:
     figures, seconds = input_figures(problem), problem.traffic.slot_seconds
     counts = [counted(figures[f"{noun}s"], noun) for noun in ("node", "link", "flow", "tunnel", "slot")]
     return ", ".join(counts) + (f" of {duration(seconds)}" if seconds else "")
+
+
+def _gap(gap: float) -> str:
+    return "<0.01%" if gap < 5e-5 else percent(gap, 2)
 
 
 def _bound(value: float | None) -> str:

@@ -84,7 +84,7 @@ def _peaks(outcome: Outcome) -> Floats:
 
 def _readings(problem: Problem, outcome: Outcome, frames: Ints) -> bytes:
     tunnels, wanted = problem.tunnels, set((frames + problem.scored.start).tolist())
-    by_key, rows = np.zeros(len(tunnels)), []
+    by_key, rows = np.zeros(tunnels.key_count), []
     for slot, keys, shares in outcome.schedule.changes():
         by_key[keys] = shares
         if slot in wanted:

@@ -9,7 +9,9 @@ from steadywan._model.arrays import Floats, read_only
 from steadywan._model.costs import Costs
 from steadywan._model.overlay import Overlay
 from steadywan._model.tunnels import Tunnels
-from steadywan._schemes.scheme import Scheme, Slot
+from steadywan._schemes.paths.keeping import Keys, renewed, taken_in
+from steadywan._schemes.scheme import Scheme, Slot, Split
+from steadywan._tunnels.rules import Admits, PathOptions, PathRules
 from steadywan._update.buckets.rounding import round_to_buckets
 
 # Smaller differences in a share are a solver's noise, not a decision.
@@ -29,30 +31,48 @@ class Engine:
         costs: Costs,
         buckets: int | None = None,
         max_utilization: float = 1.0,
+        rules: PathRules | None = None,
     ) -> None:
         self.scheme = scheme
         self.outlook = outlook
         self.costs = costs  # of the slot to be decided
         self.buckets = buckets
         self.max_utilization = max_utilization  # what rounding to buckets should mind
+        self.rules = rules or PathRules(metric=costs.metric)
+        self.keys = Keys()
+        self.options: PathOptions  # these two come with the first decision
+        self.overlay: Overlay  # what the last decision's shares are over
         self._installed: tuple[Tunnels, Floats] | None = None
 
     @classmethod
-    def of(cls, scheme: Scheme, outlook: Outlook, costs: Costs, settings: Settings) -> "Engine":
+    def of(
+        cls, scheme: Scheme, outlook: Outlook, costs: Costs, settings: Settings, admits: Admits | None = None
+    ) -> "Engine":
         """The one place where settings reach an engine, so that all who decide agree."""
-        return cls(scheme, outlook, costs, settings.buckets, settings.max_utilization)
+        return cls(
+            scheme, outlook, costs, settings.buckets, settings.max_utilization, PathRules.of(settings, admits)
+        )
 
     @property
     def gap(self) -> float | None:
         """How far from its optimum the last decision may be, for a scheme that says so."""
         return getattr(self.scheme, "gap", None)
 
+    @property
+    def gap_all_paths(self) -> float | None:
+        """The same, where the optimum may use any path."""
+        return getattr(self.scheme, "gap_all_paths", None)
+
     def install(self, tunnels: Tunnels, shares: Floats) -> None:
         """Say which split is really in force. `decide` assumes that its own answer is."""
         self._installed = tunnels, shares
 
     def decide(self, overlay: Overlay, announced: tuple[Floats, ...] = ()) -> Floats:
-        """`announced` holds the capacities of the next slots, as far as they are known."""
+        """The shares are over `self.overlay`, whose tunnels are those to give the next decision.
+
+        `announced` holds the capacities of the next slots, as far as they are known.
+        """
+        earlier, overlay = overlay.tunnels, self.opened(overlay)
         tunnels = overlay.tunnels
         if self._installed is None:
             installed = np.zeros(len(tunnels))
@@ -65,8 +85,15 @@ class Engine:
             announced=announced,
             costs=self.costs,
             outlook=self.outlook,
+            known_options=self.options,
+            room=self.keys.room(earlier) - (len(tunnels) - len(earlier)),
         )
-        proposed = np.asarray(self.scheme.decide(slot), np.float64)
+        answer = self.scheme.decide(slot)
+        if isinstance(answer, Split):
+            overlay, proposed = taken_in(overlay, self.options, answer)
+            installed = overlay.tunnels.carry(installed, tunnels)
+        else:
+            proposed = np.asarray(answer, np.float64)
         if fault := split_fault(overlay, proposed):
             raise InputError(f"{type(self.scheme).__name__}.decide gave no valid split: {fault}.")
         shares = without_noise(overlay, proposed, installed)
@@ -74,8 +101,23 @@ class Engine:
             shares = round_to_buckets(
                 overlay, slot.demand, installed, shares, self.buckets, self.max_utilization
             )
-        self.install(tunnels, shares)
+        if isinstance(answer, Split):
+            overlay, shares = renewed(overlay, shares, installed, earlier, self.keys)
+        self.overlay = overlay
+        self.install(overlay.tunnels, shares)
         return shares
+
+    def opened(self, offered: Overlay) -> Overlay:
+        """With the tunnels barred that may not be used, and a path for each flow that is left without."""
+        tunnels, capacity = offered.tunnels, offered.capacity
+        if not hasattr(self, "options") or not self.options.fits(tunnels, capacity):
+            self.options = PathOptions(self.rules, tunnels, capacity)
+        elif tunnels is self.overlay.tunnels:
+            if capacity is not self.overlay.capacity:
+                self.overlay = self.overlay.resized(capacity)
+            return self.overlay
+        self.overlay = self.options.overlay(tunnels)
+        return self.overlay
 
 
 def split_fault(overlay: Overlay, shares: Floats) -> str | None:
@@ -83,9 +125,10 @@ def split_fault(overlay: Overlay, shares: Floats) -> str | None:
     tunnels = overlay.tunnels
     if shares.shape != (len(tunnels),):
         return f"it has shape {shares.shape}, and there are {len(tunnels)} tunnels"
+    barred = "" if overlay.barred is None else ", or is barred, as by --max-stretch"
     for wrong, reason in (
         (~(shares >= -_SUM_TOLERANCE), "a share must be 0 or more"),
-        (~overlay.live & (shares > _SUM_TOLERANCE), "it crosses a link that is down"),
+        (~overlay.live & (shares > _SUM_TOLERANCE), "it crosses a link that is down" + barred),
     ):
         if wrong.any():
             tunnel = int(wrong.argmax())

@@ -5,7 +5,6 @@ from scipy import sparse
 
 from steadywan._model.arrays import Floats, coarse
 from steadywan._model.network import utilization
-from steadywan._model.overlay import Overlay
 from steadywan._schemes.scheme import Slot
 from steadywan._solver.highs import LinearProgram, Model, incidence, ownership
 from steadywan._solver.peak.fast import DEFAULT_GAP, FastPeaks
@@ -44,7 +43,7 @@ class MinMlu:
 def _approximately(slot: Slot, routing: Floats, solver: SlotSolver, gap: float) -> tuple[Floats, float]:
     """A split and the gap of its peak. Half of `gap` goes to finding the peak, half to shorter routes."""
     unit, tunnels = slot.demand.max(), slot.tunnels
-    overlay = Overlay(tunnels, coarse(slot.capacity / unit))
+    overlay = slot.overlay.resized(coarse(slot.capacity / unit))
     demand, routing = coarse(slot.demand / unit), coarse(routing / (routing.max() or 1))
 
     def peak_of(shares: Floats) -> float:
@@ -55,7 +54,7 @@ def _approximately(slot: Slot, routing: Floats, solver: SlotSolver, gap: float) 
     typical_price = (routing * shares).sum() / demand.sum() or 1
     for steepness in _OVER_PEAK:
         program = SlotProgram(
-            overlay=Overlay(tunnels, overlay.capacity * least.value),
+            overlay=overlay.resized(overlay.capacity * least.value),
             routing=routing,
             update=nothing,
             installed=nothing,

@@ -33,7 +33,7 @@ def cheapest_schedule(problem: Problem, solver: str, gap: float | None, *, stati
             f"or leave {name} out of --algorithms."
         )
     if not tunnels:
-        return Hindsight([np.zeros(0)] * slots, gap=0.0, lower_bound=0.0)
+        return Hindsight(problem, [np.zeros(0)] * slots, gap=0.0, lower_bound=0.0)
     trace = Trace.of(problem, static=static)
     answer = _solve(trace, solver, gap)
     rounding = _ROUNDING * (answer.lower_bound + (answer.link_prices * trace.capacity).sum())
@@ -46,7 +46,7 @@ def cheapest_schedule(problem: Problem, solver: str, gap: float | None, *, stati
             name,
             100 * reached,
         )
-    return Hindsight(trace.splits(problem, answer.plan), gap=reached, lower_bound=bound * trace.unit)
+    return Hindsight(problem, trace.splits(problem, answer.plan), gap=reached, lower_bound=bound * trace.unit)
 
 
 def _solve(trace: Trace, solver: str, gap: float | None) -> Answer:

@@ -2,13 +2,16 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from math import inf
 from typing import Protocol
 
 from steadywan._forecast.outlook import Outlook
 from steadywan._model.arrays import Bools, Floats, read_only
 from steadywan._model.costs import Costs
 from steadywan._model.overlay import Overlay
+from steadywan._model.problem import Problem
 from steadywan._model.tunnels import Tunnels
+from steadywan._tunnels.rules import PathOptions, PathRules
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -21,11 +24,19 @@ class Slot:
     overlay: Overlay
     costs: Costs  # with this slot's prices
     outlook: Outlook
+    known_options: PathOptions | None = None
+    room: float = inf  # how many tunnels may be added
     announced: tuple[Floats, ...] = ()  # the capacities of the next slots, as far as they are known
 
     @property
     def tunnels(self) -> Tunnels:
         return self.overlay.tunnels
+
+    @property
+    def options(self) -> PathOptions:
+        """The paths that are open to the flows."""
+        rules = PathRules(metric=self.costs.metric)
+        return self.known_options or PathOptions(rules, self.tunnels, self.overlay.capacity)
 
     @property
     def capacity(self) -> Floats:
@@ -63,8 +74,19 @@ class Slot:
         return self.overlay.cheapest(price)
 
 
+@dataclass(frozen=True, eq=False)
+class Split:
+    """The answer of a built-in scheme that brings paths of its own, for the same flows as the slot's.
+
+    The engine makes tunnels of those in use, and retires them once they are not.
+    """
+
+    tunnels: Tunnels
+    shares: Floats
+
+
 class Scheme(Protocol):
-    def decide(self, slot: Slot) -> Floats:
+    def decide(self, slot: Slot) -> Floats | Split:
         """One share a tunnel: 0 on dead tunnels, and summing to 1 for each flow that has a live one."""
 
 
@@ -72,6 +94,7 @@ class Scheme(Protocol):
 class Hindsight:
     """The answer of a scheme that sees the whole trace."""
 
-    splits: Iterable[Floats]  # one a scored slot, over that slot's tunnels
+    problem: Problem  # as given, or with the paths that the scheme gained
+    splits: Iterable[Floats]  # one a scored slot
     gap: float | None = None  # 1 − lower_bound / total
     lower_bound: float | None = None

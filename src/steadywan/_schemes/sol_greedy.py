@@ -3,7 +3,8 @@
 import numpy as np
 
 from steadywan._model.arrays import Floats
-from steadywan._schemes.scheme import Slot
+from steadywan._schemes.paths.slot import PricedPaths
+from steadywan._schemes.scheme import Slot, Split
 from steadywan._solver.slot.program import SlotProgram
 from steadywan._solver.slot.solver import SlotSolver
 
@@ -20,34 +21,34 @@ class Sol:
     def __init__(self, solver: str = "auto", gap: float | None = None) -> None:
         self.solver = SlotSolver(solver, gap)
         self.gap: float | None = None
+        self.gap_all_paths: float | None = None
 
-    def decide(self, slot: Slot) -> Floats:
+    def decide(self, slot: Slot) -> Floats | Split:
         tunnels, demand, costs = slot.tunnels, slot.demand, slot.costs
         charged = self.counts_updates and not slot.first
         installed = slot.installed if charged else np.zeros(len(tunnels))
         start = slot.overlay.repaired(installed, costs.length(tunnels))
-        if not charged and costs.beta is None and (slot.link_load(start) <= slot.capacity).all():
-            self.gap = None
-            return start
+        fits = not charged and costs.beta is None and bool((slot.link_load(start) <= slot.capacity).all())
         routing = costs.routing_price(tunnels, demand)
-        if not charged:
+        if not charged and not fits:
             routing *= 1 + _TIE_BREAK * (np.arange(len(tunnels)) - tunnels.flow_start[tunnels.flow])
-        answer = self.solver.solve(
-            SlotProgram(
-                overlay=slot.overlay,
-                routing=routing,
-                update=costs.update_price(tunnels, demand) if charged else np.zeros(len(tunnels)),
-                installed=installed,
-                demand=demand[:, None].copy(),
-                weight=np.ones(1),
-                knees=np.ones(1),
-                slopes=np.full(1, costs.overload_weight),
-                start=start,
-                pinned=(demand == 0) & (tunnels.flow_sum(routing) == 0),
-            )
+        program = SlotProgram(
+            overlay=slot.overlay,
+            routing=routing,
+            update=costs.update_price(tunnels, demand) if charged else np.zeros(len(tunnels)),
+            installed=installed,
+            demand=demand[:, None].copy(),
+            weight=np.ones(1),
+            knees=np.ones(1),
+            slopes=np.full(1, costs.overload_weight),
+            start=start,
+            pinned=(demand == 0) & (tunnels.flow_sum(routing) == 0),
         )
-        self.gap = None if self.solver.is_exact(tunnels) else answer.gap
-        return answer.shares
+        paths = PricedPaths(slot, self.solver, demand, update_share=float(charged))
+        solved = paths.solve(program, answer=self.solver.uncongested(program) if fits else None)
+        self.gap = None if fits or self.solver.is_exact(tunnels) else solved.answer.gap
+        self.gap_all_paths = solved.gap_all_paths
+        return paths.split(solved)
 
 
 class Greedy(Sol):

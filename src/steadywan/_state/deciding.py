@@ -14,13 +14,16 @@ from steadywan._inputs.forecasts import make_forecaster
 from steadywan._model.arrays import Floats
 from steadywan._model.costs import Costs
 from steadywan._model.memory import restore, snapshot
+from steadywan._model.overlay import Overlay
 from steadywan._schemes.catalogue import make_scheme
 from steadywan._schemes.engine import Engine
+from steadywan._schemes.paths.keeping import Keys
 from steadywan._state.clock import costs_after, utc_now
+from steadywan._state.gained import without_retired
+from steadywan._state.labels import Retired
 from steadywan._state.packing import pack, unpack
 from steadywan._state.plan import Plan
 from steadywan._state.setup import Setup
-from steadywan._tunnels.rescue import overlay_for
 from steadywan._update.buckets.table import Installed, bucket_counts, empty_table
 from steadywan._update.stages.plan import plan_stages
 
@@ -35,6 +38,7 @@ class Past:
     installed: Installed
     memory: bytes | None  # what the engine had learned: a cache, which the matrices can replace
     matrices: Callable[[], Iterable[Floats]]
+    oldest: int  # the number of the oldest plan that is kept, whose labels may not be used again
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,47 +66,62 @@ def decide(
     Rates are Mbit/s, already scaled. NaN is a missing measurement, and a link with capacity 0 is down.
     If `hurried`, traffic that is being lost moves in the first stage, whatever that overloads.
     """
-    overlay = overlay_for(setup.tunnels, capacity, setup.settings.metric)
-    if overlay.tunnels is not setup.tunnels:
-        setup = replace(setup, tunnels=overlay.tunnels)
     tunnels, settings = setup.tunnels, setup.settings
     before = past.installed if past else Installed(empty_table(0, setup.buckets), np.zeros(0, np.int64))
-    table, seen = before.grown(tunnels.flow_count), past.plan.observed if past else 0
+    seen, number = (past.plan.observed, past.plan.number + 1) if past else (0, 0)
+    earlier, retired = (past.plan.setup, past.plan.retired) if past else (None, Retired())
 
     outlook = Outlook(make_forecaster(settings, setup.network, setup.slot_seconds), tunnels.flow_count)
     # Until something is measured there is nothing to optimise, but traffic must flow to be measured.
     scheme = make_scheme(setup.scheme if seen + len(measured) else "shortest", settings)
     costs, made = Costs.of(settings, setup.prices), utc_now()
     costs = costs_after(costs, seen + len(measured), time, setup.slot_seconds, made)
-    engine = Engine.of(scheme, outlook, costs, settings)
+    engine = Engine.of(scheme, outlook, costs, settings, setup.device.admits(setup.network))
     fits = {"outlook": _fit(outlook, setup.slot_seconds, tunnels.flow_count)}
     fits["scheme"] = _fit(scheme, setup.network.link_count, tunnels.flow_count)
     again = _recall(engine, fits, past) if past and seen else ()
     for demand in track(chain(again, measured), "Reading history"):
         outlook.observe(np.pad(demand, (0, tunnels.flow_count - len(demand))))
+    in_force = bucket_counts(tunnels, before.grown(tunnels.flow_count)) / setup.buckets
+    engine.keys = Keys(
+        held=np.r_[before.spare, tunnels.key[in_force > 0]],
+        reusable=retired.reusable(past.oldest if past else 0),
+    )
     if seen:
         # As in a replay, the first decision pays no update cost.
-        engine.install(tunnels, bucket_counts(tunnels, table) / setup.buckets)
+        engine.install(tunnels, in_force)
 
-    counts = np.rint(engine.decide(overlay) * setup.buckets).astype(np.int64)
+    counts = np.rint(engine.decide(Overlay(tunnels, capacity)) * setup.buckets).astype(np.int64)
+    if engine.overlay.tunnels is not tunnels:
+        tunnels = engine.overlay.tunnels
+        setup = replace(setup, tunnels=tunnels)
+        if earlier is not None:
+            # Retired tunnels leave between two plans. Within one, tunnels are only added.
+            kept = np.isin(earlier.tunnels.key, tunnels.key)
+            retired = retired.after(number, earlier.tunnels.key[~kept], tunnels)
+            before = without_retired(before, earlier.tunnels, kept)
+            earlier = replace(earlier, tunnels=earlier.tunnels.only(kept))
+    # A tunnel that is barred still delivers its traffic, until that has moved.
+    overlay, table = Overlay(tunnels, capacity), before.grown(tunnels.flow_count)
     demand = outlook.forecast(1)[0].copy()
     stages, passing_overload = plan_stages(
         overlay, demand / setup.buckets, table, counts, max_stages or setup.max_stages, hurried=hurried
     )
     plan = Plan(
-        number=past.plan.number + 1 if past else 0,
+        number=number,
         kind=kind,
         made=made,
         time=time,
         observed=seen + len(measured),
         setup=setup,
-        earlier=past.plan.setup if past else None,
+        earlier=earlier,
         capacity=capacity,
         demand=demand,
         before=before,
         stages=stages,
         passing_overload=passing_overload,
         gap=engine.gap,
+        retired=retired,
     )
     return Decision(plan, measured, pack(fits, snapshot(engine)))
 

@@ -100,7 +100,7 @@ def with_paths(old: Tunnels, fresh: Tunnels, first_flow: int = 0) -> Tunnels:
     grown = old.extended(flows, paths)
     if not fresh.names:
         return grown
-    names = dict.fromkeys(map(old.key_name, range(len(old))))
+    names = dict.fromkeys(map(old.key_name, range(old.key_count)))
     for name in map(fresh.key_name, fresh.key[new].tolist()):
         while name in names:
             name += "+"

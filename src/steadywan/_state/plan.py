@@ -1,9 +1,11 @@
 """One decision, and the way to it from what was installed."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 from steadywan._devices.device import Rollout
 from steadywan._model.arrays import Floats
+from steadywan._state.gained import gained_arrays, with_gained
+from steadywan._state.labels import Retired
 from steadywan._state.packing import pack, unpack
 from steadywan._state.setup import Setup
 from steadywan._update.buckets.table import Installed
@@ -20,10 +22,11 @@ class Plan(Rollout):
     time: str | None  # label of the last slot measured: its ISO time or its number
     observed: int  # slots measured so far, and so the number of the slot that this plan is for
     setup: Setup
-    earlier: Setup | None  # that of the plan before; None at first
+    earlier: Setup | None  # that of the plan before, less the tunnels that this one retires; None at first
     demand: Floats  # the forecast that was planned for
     passing_overload: float  # the most that a link may pass its bound by, as a share of its capacity
     gap: float | None
+    retired: Retired = field(default_factory=Retired)
 
     @property
     def congestion_free(self) -> bool:
@@ -34,6 +37,9 @@ class Plan(Rollout):
 
     def packed(self) -> bytes:
         arrays = {"capacity": self.capacity, "demand": self.demand, **vars(self.before)}
+        if self.tunnels.gained.any() or len(self.retired.key):
+            arrays |= gained_arrays(self.tunnels, self.earlier.tunnels if self.earlier else None)
+            arrays |= {"retired.key": self.retired.key, "retired.since": self.retired.since}
         for index, stage in enumerate(self.stages):
             arrays |= {f"flows.{index}": stage.flows, f"rows.{index}": stage.rows}
         facts = {name: getattr(self, name) for name in _FACTS}
@@ -42,7 +48,14 @@ class Plan(Rollout):
     @classmethod
     def unpacked(cls, packed: bytes, setup: Setup, earlier: Setup | None) -> "Plan":
         facts, arrays = unpack(packed)
+        retired = Retired()
+        if "retired.key" in arrays:
+            retired = Retired(arrays["retired.key"], arrays["retired.since"])
+        setup = replace(setup, tunnels=with_gained(setup.tunnels, arrays))
+        if earlier is not None:
+            earlier = replace(earlier, tunnels=with_gained(earlier.tunnels, arrays, earlier=True))
         return cls(
+            retired=retired,
             **{name: facts[name] for name in _FACTS},
             setup=setup,
             earlier=earlier,

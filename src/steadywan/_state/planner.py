@@ -17,8 +17,10 @@ from steadywan._inputs.forecasts import make_forecaster
 from steadywan._inputs.prices import load_prices
 from steadywan._model.arrays import Floats
 from steadywan._model.costs import Costs
+from steadywan._model.overlay import Overlay
 from steadywan._schemes.catalogue import make_scheme, unused_settings_note
 from steadywan._schemes.engine import Engine
+from steadywan._schemes.paths.keeping import Keys
 from steadywan._schemes.scheme import Scheme
 from steadywan._state import growth
 from steadywan._state.clock import costs_after, is_time, utc_now
@@ -26,7 +28,6 @@ from steadywan._state.measurement import Measurement
 from steadywan._state.opening import Opening, read_network
 from steadywan._state.public_plan import Plan
 from steadywan._state.store import matrices_kept
-from steadywan._tunnels.rescue import overlay_for
 
 log = logging.getLogger("steadywan")
 
@@ -84,13 +85,17 @@ class Planner:
         """The plan for the coming slot. Until something new is observed or set, it is the same one."""
         if self._plan is None or not self._is_current:
             engine, settings, earlier = self._engine, self._settings, self._plan
-            overlay = overlay_for(self._tunnels, self._capacity.copy(), settings.metric)
-            self._tunnels = overlay.tunnels
+            offered = Overlay(self._tunnels, self._capacity.copy())
+            if earlier is not None:
+                engine.keys = Keys(held=earlier.tunnels.key[earlier.shares > 0])
             engine.costs = self._costs_now()
             if engine.outlook.observed:
-                shares, self._has_optimised = engine.decide(overlay), True
+                shares, self._has_optimised = engine.decide(offered), True
             else:
-                shares = overlay.cheapest(engine.costs.length(overlay.tunnels))
+                opened = engine.opened(offered)
+                shares = opened.cheapest(engine.costs.length(opened.tunnels))
+            self._tunnels = engine.overlay.tunnels
+            overlay = Overlay(self._tunnels, offered.capacity)
             demand = engine.outlook.forecast(1)[0].copy()
             self._plan = Plan(overlay, demand, shares, earlier, settings.buckets)
             self._is_current = True

@@ -1,7 +1,10 @@
 """The part of a state that seldom changes."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
+from operator import is_
 from typing import Any
+
+import numpy as np
 
 from steadywan._base.settings import Settings
 from steadywan._devices.catalogue import DEFAULT_KIND, KINDS
@@ -18,7 +21,7 @@ _PRICE_ARRAYS = ("moment", "link", "price")
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Setup(Deployment):
-    """Nodes, links, flows and tunnels are only ever added, so their numbers hold for the life of a state."""
+    """Nodes, links and flows are only ever added, so their numbers hold for the life of a state."""
 
     scheme: str
     settings: Settings
@@ -32,7 +35,21 @@ class Setup(Deployment):
     def buckets(self) -> int:
         return self.settings.buckets or 1
 
+    def packs_as(self, other: "Setup | None") -> bool:
+        """Whether nothing but gained tunnels sets it apart from a setup that it was made from."""
+
+        def parts(setup: Setup) -> list[object]:
+            values = [getattr(setup, entry.name) for entry in fields(setup) if entry.name != "tunnels"]
+            return [*values, setup.network, setup.tunnels.source]
+
+        return (
+            other is not None
+            and all(map(is_, parts(self), parts(other)))
+            and np.count_nonzero(~self.tunnels.gained) == np.count_nonzero(~other.tunnels.gained)
+        )
+
     def packed(self) -> bytes:
+        """Without the gained tunnels, which each plan stores."""
         network = self.network
         facts: dict[str, Any] = {
             "scheme": self.scheme,
@@ -47,7 +64,8 @@ class Setup(Deployment):
             "hosts": self.hosts,
         }
         arrays = {f"network.{name}": getattr(network, name) for name in _NETWORK_ARRAYS}
-        arrays |= {f"tunnels.{name}": getattr(self.tunnels, name) for name in _TUNNEL_ARRAYS}
+        lasting = self.tunnels.only(~self.tunnels.gained)
+        arrays |= {f"tunnels.{name}": getattr(lasting, name) for name in _TUNNEL_ARRAYS}
         if self.prices is not None:
             facts["prices"] = {"timed": self.prices.timed, "name": self.prices.name}
             arrays |= {f"prices.{name}": getattr(self.prices, name) for name in _PRICE_ARRAYS}
@@ -59,6 +77,12 @@ class Setup(Deployment):
         parts = facts["network"] | {name: arrays.get(f"network.{name}") for name in _NETWORK_ARRAYS}
         network = Network(**parts | {"nodes": tuple(parts["nodes"])})
         known = {entry.name for entry in fields(Settings)}
+        source, target, flow_start, link_start, links, key = (
+            arrays[f"tunnels.{name}"] for name in _TUNNEL_ARRAYS
+        )
+        tunnels = Tunnels.empty(network, source, target).filled(
+            np.diff(flow_start), np.diff(link_start), links
+        )
         prices = None
         if "prices" in facts:
             prices = Prices(**facts["prices"] | {name: arrays[f"prices.{name}"] for name in _PRICE_ARRAYS})
@@ -67,10 +91,8 @@ class Setup(Deployment):
             settings=Settings.of({name: value for name, value in facts["settings"].items() if name in known}),
             max_stages=facts["max_stages"],
             slot_seconds=facts["slot_seconds"],
-            tunnels=Tunnels(
-                network=network,
-                names=tuple(facts["tunnel_names"]),
-                **{name: arrays[f"tunnels.{name}"] for name in _TUNNEL_ARRAYS},
+            tunnels=replace(
+                tunnels, key=key, key_count=int(key.max(initial=-1)) + 1, names=tuple(facts["tunnel_names"])
             ),
             device=KINDS[facts.get("device", DEFAULT_KIND)].parsed(
                 facts["inventory"], "The stored inventory"

@@ -75,7 +75,7 @@ class State:
         return bucket_counts(self.tunnels, self.installed.table) / self.setup.buckets
 
     def past(self) -> Past:
-        return Past(self.plan, self.installed, self._memory, self._matrices)
+        return Past(self.plan, self.installed, self._memory, self._matrices, self._oldest)
 
     def decide(self, measured: Floats) -> Decision:
         """Plan the next slot from one matrix. `deciding.decide` also takes events, and a changed setup."""
@@ -85,6 +85,7 @@ class State:
         """Store a decision, as wholly installed or else as not begun, in one transaction."""
         with self._store.transaction(writing=True):
             installed = add_decision(self._store, decision, applied)
+            self._oldest = self._store.numbers()[0]
         self.plan, self.installed, self.finished = decision.plan, installed, applied
         self._memory: bytes | None = decision.memory
 
@@ -128,7 +129,8 @@ class State:
             return self._store.plan(number)
 
     def _load(self) -> None:
-        number = self._store.numbers()[-1]
+        numbers = self._store.numbers()
+        self._oldest, number = numbers[0], numbers[-1]
         self.plan, self._memory = self._store.plan(number), self._store.memory(number)
         self.installed, self.finished = self._store.installed(number)
 

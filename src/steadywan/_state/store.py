@@ -112,7 +112,7 @@ class Store:
         if number is not None and number != plan.number - 1:
             raise InputError(f"{self.name} was changed by another run meanwhile. Run this one again.")
         setup = earlier
-        if plan.setup is not plan.earlier:
+        if not plan.setup.packs_as(plan.earlier):
             setup = run("INSERT INTO setups (data) VALUES (?)", (plan.setup.packed(),)).lastrowid
         self._setups = {setup: plan.setup}
         run("INSERT INTO plans VALUES (?, ?, ?, ?)", (plan.number, setup, earlier, plan.packed()))

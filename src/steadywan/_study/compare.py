@@ -15,6 +15,7 @@ from steadywan._inputs.prepare import prepare
 from steadywan._model.arrays import Floats
 from steadywan._model.problem import Problem
 from steadywan._model.schedule import Schedule
+from steadywan._replay.ledger import Ledger
 from steadywan._replay.replay import replay_in_hindsight, replay_online, score_splits
 from steadywan._replay.results import Results
 from steadywan._schemes.catalogue import (
@@ -68,11 +69,14 @@ def compare(
         notes += _history_notes(problem)
     said = _logged_once(notes)
 
-    outcomes, accuracy = replay_online(problem, online, forecaster, used) if online else ({}, None)
-    outcomes = {
-        name: outcomes[name] if name in online else replay_in_hindsight(problem, str(scheme), used)
-        for name, scheme in chosen.items()
-    }
+    ledger = Ledger(problem)
+    outcomes, accuracy = replay_online(problem, online, forecaster, used, ledger) if online else ({}, None)
+    # `opt` comes last, so that it has the tunnels of all others.
+    for name in sorted(chosen.keys() - online.keys(), key=lambda name: (chosen[name] == "opt", name)):
+        outcomes[name] = replay_in_hindsight(problem, str(chosen[name]), used, ledger)
+    outcomes = {name: outcomes[name] for name in chosen}
+    for outcome in outcomes.values():
+        outcome.schedule.tunnels = problem.tunnels  # all that the paper's schemes use
     with_theorems = {
         name: (scheme, outcomes[name].schedule)
         for name, scheme in chosen.items()
@@ -82,6 +86,9 @@ def compare(
     if accuracy is not None:
         errors = accuracy.largest_error, accuracy.largest_relative_error
         bounds = theorem_bounds(problem, used, with_theorems, *errors)
+    problem = problem.over(ledger.tunnels)
+    for outcome in outcomes.values():
+        outcome.schedule.tunnels = problem.tunnels
     return Comparison(
         Results(
             problem=problem, settings=used, outcomes=outcomes, accuracy=accuracy, bounds=bounds, notes=said
@@ -145,10 +152,8 @@ def _affordable(problem: Problem, notes: list[str]) -> dict[str, str | Scheme]:
 
 
 def _checked_splits(problem: Problem, schedule: Schedule, path: Path) -> Iterator[Floats]:
-    for slot, all_shares in zip(problem.scored, schedule, strict=True):
-        overlay = problem.overlay(slot)
-        shares = overlay.tunnels.carry(all_shares, problem.tunnels)
-        if fault := split_fault(overlay, shares):
+    for slot, shares in zip(problem.scored, schedule, strict=True):
+        if fault := split_fault(problem.overlay(slot), shares):
             raise InputError(
                 f"{path}, slot {slot}: {fault}. Correct its rows, or give the --start and --events "
                 "that the schedule was made for."

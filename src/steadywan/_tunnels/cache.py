@@ -3,7 +3,6 @@
 import hashlib
 import json
 from contextlib import suppress
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -35,8 +34,7 @@ def load(entry: Path, flows: Tunnels) -> Tunnels | None:
         with entry.open("rb") as file, np.load(file, allow_pickle=False) as arrays:
             flow_start, link_start = (arrays[name].astype(np.int64) for name in ("flow_start", "link_start"))
             links = arrays["links"].astype(np.int32)
-        key = np.arange(len(link_start) - 1)
-        tunnels = replace(flows, flow_start=flow_start, link_start=link_start, links=links, key=key)
+        tunnels = flows.filled(np.diff(flow_start), np.diff(link_start), links)
         if not _is_sound(tunnels):
             return None
     except Exception:  # zipfile and NumPy have a dozen ways to say that a file is damaged
@@ -57,13 +55,12 @@ def save(entry: Path, tunnels: Tunnels) -> None:
 
 def _is_sound(tunnels: Tunnels) -> bool:
     """The archive's checksums catch damage; this keeps a foreign file from sending a kernel out of bounds."""
-    flow_start, link_start, links = tunnels.flow_start, tunnels.link_start, tunnels.links
+    flow_start, link_start, links = tunnels.flow_start, tunnels.link_start, tunnels.pool.links
     network = tunnels.network
     return bool(
         flow_start.shape == (tunnels.flow_count + 1,)
         and link_start.shape == (flow_start[-1] + 1,)
         and links.shape == (link_start[-1],)
-        and flow_start[0] == link_start[0] == 0
         and (np.diff(flow_start) >= 0).all()
         and (np.diff(link_start) > 0).all()
         and 0 <= links.min(initial=0) <= links.max(initial=0) < network.link_count

@@ -2,6 +2,7 @@
 
 from importlib import import_module
 
+from steadywan._base.settings import DEFAULT_K
 from steadywan._model.tunnels import Tunnels
 from steadywan._tunnels import cache
 from steadywan._tunnels.gather import gather
@@ -9,6 +10,7 @@ from steadywan._tunnels.graph import Graph
 
 # Classes made from the graph, k and the seed.
 KINDS = {
+    "auto": "shortest.Shortest",
     "ksp": "shortest.Shortest",
     "ecmp": "shortest.EqualCost",
     "edksp": "disjoint.Disjoint",
@@ -26,6 +28,8 @@ def kind_named(text: object) -> str | None:
 
 def tunnels_of_kind(kind: str, flows: Tunnels, metric: str, k: int, seed: int) -> Tunnels:
     """Up to k tunnels for each of `flows`, which has none yet."""
+    if kind == "auto":  # how it starts
+        kind, k = "ksp", min(k, DEFAULT_K)
     network = flows.network
     graph = Graph.of(network, network.capacity, metric)
     worth_caching = flows.flow_count >= _FLOWS_WORTH_CACHING

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import replace
 from typing import Protocol, TypeVar
 
 import numpy as np
@@ -81,7 +80,7 @@ def _in_order_of_flow(flows: Tunnels, groups: list[Ints], parts: list[Found]) ->
     links = np.empty(link_start[-1], np.int32)
     for place, part in zip(places, parts, strict=True):
         links[_runs(link_start[place], hops[place])] = part.arcs
-    return replace(flows, flow_start=flow_start, link_start=link_start, links=links, key=np.arange(len(hops)))
+    return flows.filled(counts, hops, links)
 
 
 def _runs(begin: Ints, count: Ints) -> Ints:

@@ -1,6 +1,5 @@
 """What the IGP does: shortest paths by the network's weights or else hops, split evenly at each hop."""
 
-from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -8,7 +7,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import dijkstra
 
-from steadywan._model.arrays import Floats, Ints, starts
+from steadywan._model.arrays import Floats, Ints
 from steadywan._model.network import Network
 from steadywan._model.tunnels import Tunnels
 from steadywan._tunnels import igp_kernels as kernels
@@ -65,11 +64,5 @@ class IgpRouting:
         Equal-cost paths can be exponentially many. A flow gets no more of these than it has links.
         """
         per_flow, hops, links, shares = kernels.peel(self._hops, self._origin, self._network.link_count)
-        tunnels = replace(
-            Tunnels.empty(self._network, self._source, self._target),
-            flow_start=starts(per_flow),
-            link_start=starts(hops),
-            links=links,
-            key=np.arange(len(hops)),
-        )
+        tunnels = Tunnels.empty(self._network, self._source, self._target).filled(per_flow, hops, links)
         return tunnels, shares

@@ -58,7 +58,7 @@ class OpenFlow:
         return np.array([bool(self.inventory.switches[name].prefixes) for name in network.nodes])
 
     def shortage(self, tunnels: Tunnels) -> str | None:
-        return self.inventory.label_shortage(len(tunnels))
+        return self.inventory.label_shortage(tunnels.key_count)
 
     def file_names(self, nodes: Collection[str]) -> dict[str, str]:
         return file_names(nodes, ".ofctl")

@@ -49,7 +49,7 @@ def network_rules(
     failover: Failover = "next",
 ) -> NetworkRules:
     """Each switch's rules: delivery, the tunnels at the positions `present`, and the ingress of `flows`."""
-    if shortage := inventory.label_shortage(len(tunnels)):
+    if shortage := inventory.label_shortage(tunnels.key_count):
         raise InputError(shortage)
     placed = [*_delivery(inventory), *_exceptions(inventory, tunnels)]
     protected = failover == "bypass"

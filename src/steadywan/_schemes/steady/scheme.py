@@ -6,7 +6,8 @@ from time import monotonic
 import numpy as np
 
 from steadywan._model.arrays import Bools, Floats
-from steadywan._schemes.scheme import Slot
+from steadywan._schemes.paths.slot import PricedPaths
+from steadywan._schemes.scheme import Slot, Split
 from steadywan._schemes.steady.scenarios import scenarios
 from steadywan._solver.slot.program import SlotProgram
 from steadywan._solver.slot.solver import SlotSolver
@@ -36,26 +37,29 @@ class Steady:
         self._max_changes, self._deadline = max_changes, deadline
         self.solver = SlotSolver(solver, gap, tunnels_for_highs=0)
         self.gap: float | None = None
+        self.gap_all_paths: float | None = None
 
-    def decide(self, slot: Slot) -> Floats:
+    def decide(self, slot: Slot) -> Floats | Split:
         began, allowed = monotonic(), self._deadline or np.inf
         most = None if slot.first else self._max_changes
-        program = self.program(slot)
-        answer = self.solver.solve(program, began + (allowed if most is None else allowed / 2))
-        if most is not None and (pinned := _flows_to_pin(program, answer.shares, most)) is not None:
-            answer = self.solver.solve(replace(program, pinned=pinned), began + allowed)
-        self.gap = answer.gap
-        return answer.shares
+        program, paths = self.program(slot)
+        solved = paths.solve(program, began + (allowed if most is None else allowed / 2))
+        program = solved.program
+        if most is not None and (pinned := _flows_to_pin(program, solved.answer.shares, most)) is not None:
+            solved = paths.solve_again(replace(program, pinned=pinned), began + allowed)
+        self.gap, self.gap_all_paths = solved.answer.gap, solved.gap_all_paths
+        return paths.split(solved)
 
-    def program(self, slot: Slot) -> SlotProgram:
+    def program(self, slot: Slot) -> tuple[SlotProgram, PricedPaths]:
         tunnels, costs = slot.tunnels, slot.costs
         demand, weight = scenarios(slot.outlook, self._scenarios)
         expected = np.einsum("fs,s->f", demand, weight)
         routing, update = costs.routing_price(tunnels, expected), costs.update_price(tunnels, expected)
-        return SlotProgram(
+        update_share = 0 if slot.first else 1 / _payback_slots(routing / tunnels.hops, update)
+        program = SlotProgram(
             overlay=slot.overlay,
             routing=routing,
-            update=update * (0 if slot.first else 1 / _payback_slots(routing / tunnels.hops, update)),
+            update=update * update_share,
             installed=slot.installed,
             demand=demand,
             weight=weight,
@@ -64,6 +68,7 @@ class Steady:
             start=slot.overlay.repaired(slot.installed, costs.length(tunnels)),
             pinned=(expected == 0) & (tunnels.flow_sum(routing) == 0),
         )
+        return program, PricedPaths(slot, self.solver, expected, update_share)
 
 
 def _flows_to_pin(program: SlotProgram, shares: Floats, most: int) -> Bools | None:

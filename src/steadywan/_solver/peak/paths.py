@@ -1,7 +1,5 @@
 """Shortest paths under link prices: the bound that they give, and the tunnels that they add."""
 
-from dataclasses import replace
-
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import dijkstra
@@ -50,12 +48,4 @@ class PathFinder:
             np.where(self._up, price, np.inf),
             *(self._tree, self._target, distance, via, self._tail, margin, keep_unused),
         )
-        grown = replace(
-            tunnels,
-            flow_start=flow_start,
-            link_start=link_start,
-            links=links,
-            key=np.arange(len(shares)),
-            names=(),
-        )
-        return grown, shares, distance
+        return tunnels.filled(np.diff(flow_start), np.diff(link_start), links), shares, distance

@@ -10,12 +10,14 @@ from steadywan._solver.slot.program import SlotAnswer, SlotProgram
 
 def solve_exactly(program: SlotProgram, time_limit: float | None = None) -> SlotAnswer:
     tunnels = program.overlay.tunnels
-    linear, kept, _ = as_linear_program(program)
-    values = solve(linear, time_limit).values
+    linear, kept, tight = as_linear_program(program)
+    found = solve(linear, time_limit)
+    values = found.values
     shares = values[: len(tunnels)].copy()
     shares[kept] += values[len(tunnels) : len(tunnels) + len(kept)]
     shares = program.overlay.normalised(shares)
     value, prices = program.value(shares), np.zeros(tunnels.network.link_count)
+    prices[tight] = -found.row_duals[tunnels.flow_count :].reshape(len(program.weight), -1).sum(axis=0)
     return SlotAnswer(shares=shares, value=value, lower_bound=value, link_prices=prices)
 
 

@@ -61,15 +61,16 @@ def _zeros_set_apart(rows: int, columns: int) -> Floats:
 class _Search:
     def __init__(self, program: SlotProgram, link_prices: Floats | None) -> None:
         overlay, tunnels = program.overlay, program.overlay.tunnels
-        self._large = len(tunnels.links) > _LARGE
+        self._large = tunnels.hops.sum() > _LARGE
         self._link_count = tunnels.network.link_count
         self._most_tunnels = int(np.diff(tunnels.flow_start).max(initial=0))
         self._free = np.flatnonzero(overlay.has_choice & ~program.pinned)
         self._sweeps = 1
         self.flows = kernels.Flows(
             tunnels.flow_start,
-            tunnels.link_start.view(np.uint64),
-            tunnels.links.view(np.uint32),
+            tunnels.begin.view(np.uint64),
+            tunnels.end.view(np.uint64),
+            tunnels.pool.links.view(np.uint32),
             overlay.live,
             program.routing,
             program.update,

@@ -27,7 +27,8 @@ _TIE = 1e-9
 
 class Flows(NamedTuple):
     flow_start: Ints
-    link_start: Unsigned
+    begin: Unsigned
+    end: Unsigned
     links: Unsigned
     live: Bools
     routing: Floats
@@ -62,7 +63,7 @@ def add_loads(flows: Flows, first: int, last: int, load: Floats) -> None:
         for tunnel in range(flows.flow_start[flow], flows.flow_start[flow + 1]):
             share = flows.shares[tunnel]
             if share > 0:
-                for entry in range(flows.link_start[tunnel], flows.link_start[tunnel + 1]):
+                for entry in range(flows.begin[tunnel], flows.end[tunnel]):
                     link = flows.links[entry]
                     if load.shape[1] == 1:
                         load[link, 0] += share * flows.demand[flow, 0]
@@ -138,7 +139,7 @@ def _price_tunnels(flows: Flows, links: Links, scratch: Scratch, flow: int) -> f
         scratch.weighted[scenario] = flows.weight[scenario] * flows.demand[flow, scenario]
     first, dearest = flows.flow_start[flow], 0.0
     for tunnel in range(first, flows.flow_start[flow + 1]):
-        cost, begin, end = 0.0, flows.link_start[tunnel], flows.link_start[tunnel + 1]
+        cost, begin, end = 0.0, flows.begin[tunnel], flows.end[tunnel]
         if len(flows.weight) == 1:
             cost = _path_price(flows.links, begin, end, links.price) * scratch.weighted[0]
         else:
@@ -212,12 +213,12 @@ def _shift(
 ) -> None:
     """Move share from one tunnel to the other, until the gain is gone or the update price changes."""
     count = 0
-    for entry in range(flows.link_start[giver], flows.link_start[giver + 1]):
+    for entry in range(flows.begin[giver], flows.end[giver]):
         scratch.sign[flows.links[entry]] -= 1
-    for entry in range(flows.link_start[taker], flows.link_start[taker + 1]):
+    for entry in range(flows.begin[taker], flows.end[taker]):
         scratch.sign[flows.links[entry]] += 1
     for tunnel in (giver, taker):
-        for entry in range(flows.link_start[tunnel], flows.link_start[tunnel + 1]):
+        for entry in range(flows.begin[tunnel], flows.end[tunnel]):
             scratch.path[count] = flows.links[entry]
             count += scratch.sign[flows.links[entry]] != 0
 

@@ -27,12 +27,16 @@ class SlotProgram:
     start: Floats  # a valid split
     pinned: Bools  # flows that must keep their shares in `start`
 
+    @property
+    def unit(self) -> float:
+        return float(self.overlay.capacity.max(initial=0)) or 1.0
+
     def unit_free(self) -> "SlotProgram":
         """The program in shares of the largest capacity, to six digits.
 
         An iterative solver magnifies the last bits of its input, so a change of unit must not reach it.
         """
-        unit = self.overlay.capacity.max(initial=0) or 1
+        unit = self.unit
         capacity, routing, update, demand = (
             coarse(rates / unit, 20)
             for rates in (self.overlay.capacity, self.routing, self.update, self.demand)
@@ -51,6 +55,11 @@ class SlotProgram:
         """The expected cost of one more Mbit/s on each link."""
         beyond = self.loads(shares)[:, :, None] > self.overlay.capacity[:, None, None] * self.knees
         return beyond @ self.slopes @ self.weight
+
+    def capacity_worth(self, prices: Floats) -> float:
+        """What a bound from link prices must give back for the load that costs less than they ask."""
+        within = np.clip(prices[:, None] - (np.cumsum(self.slopes) - self.slopes), 0, self.slopes)
+        return float(((within * self.knees).sum(axis=1) * self.overlay.capacity).sum())
 
     def tunnel_cost(self, shares: Floats) -> float:
         return float((self.routing * shares + self.update * np.abs(shares - self.installed)).sum())

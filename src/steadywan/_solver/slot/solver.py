@@ -1,5 +1,6 @@
 """The choice between HiGHS and the fast solver, and the prices that one slot hands to the next."""
 
+from dataclasses import replace
 from time import monotonic
 
 import numpy as np
@@ -12,6 +13,7 @@ from steadywan._solver.slot.program import SlotAnswer, SlotProgram
 _TUNNELS_FOR_HIGHS = 5_000
 # On a small network a tight gap takes a millisecond.
 _SMALL_TUNNELS, _SMALL_GAP, _LARGE_GAP = 10_000, 1e-4, 1e-3
+_EXACT_GAP = 2e-6
 
 
 class SlotSolver:
@@ -24,13 +26,22 @@ class SlotSolver:
         self.link_prices: Floats | None = None
 
     def is_exact(self, tunnels: Tunnels) -> bool:
-        return self._choice == "highs" or (self._choice == "auto" and len(tunnels) <= self._tunnels_for_highs)
+        return self._choice == "highs" or (
+            self._choice == "auto" and _size(tunnels) <= self._tunnels_for_highs
+        )
+
+    def wanted_gap(self, tunnels: Tunnels) -> float:
+        if self.is_exact(tunnels):
+            return _EXACT_GAP
+        return self._gap or (_SMALL_GAP if _size(tunnels) <= _SMALL_TUNNELS else _LARGE_GAP)
+
+    def uncongested(self, program: SlotProgram) -> SlotAnswer:
+        """The answer where the program's start is the cheapest split and overloads nothing."""
+        value, prices = program.tunnel_cost(program.start), np.zeros(len(program.overlay.capacity))
+        return SlotAnswer(shares=program.start, value=value, lower_bound=value, link_prices=prices)
 
     def solve(self, program: SlotProgram, stop_at: float = np.inf) -> SlotAnswer:
-        """`stop_at` is a time on `monotonic`, at which the best split so far is the answer.
-
-        The answer's value and bound are in a unit of the solver's choice.
-        """
+        """`stop_at` is a time on `monotonic`, at which the best split so far is the answer."""
         tunnels = program.overlay.tunnels
         if self.is_exact(tunnels) and len(tunnels) and monotonic() < stop_at:
             from steadywan._solver.highs import NotSolvedError
@@ -43,7 +54,13 @@ class SlotSolver:
                     raise
         from steadywan._solver.slot.fast import solve_fast
 
-        gap = self._gap or (_SMALL_GAP if len(tunnels) <= _SMALL_TUNNELS else _LARGE_GAP)
-        answer = solve_fast(program.unit_free(), gap, self.link_prices, stop_at)
+        answer = solve_fast(program.unit_free(), self.wanted_gap(tunnels), self.link_prices, stop_at)
         self.link_prices = answer.link_prices
-        return answer
+        return replace(
+            answer, value=answer.value * program.unit, lower_bound=answer.lower_bound * program.unit
+        )
+
+
+def _size(tunnels: Tunnels) -> int:
+    """Gained tunnels are not counted, so that a run keeps its solver and its gap."""
+    return len(tunnels) - int(np.count_nonzero(tunnels.gained))

@@ -49,7 +49,7 @@ class Trace:
         live = np.array(
             [tunnels.carry(each.live.astype(np.float64), each.tunnels) > 0 for each in overlays]
         ).T
-        live[tunnels.key >= len(real)] = unserved[needy]
+        live[tunnels.key >= real.key_count] = unserved[needy]
         free = np.ones((real.flow_count, len(stretch)), np.bool_)
         if static:
             changes = np.logical_or.reduceat(live != np.roll(live, 1, axis=1), tunnels.flow_start[:-1])

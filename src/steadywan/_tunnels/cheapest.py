@@ -1,0 +1,85 @@
+"""Every flow's cheapest path under given link prices, by one search from each source."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from steadywan._model.arrays import Bools, Floats, Ints
+from steadywan._model.jit import njit
+from steadywan._model.tunnels import Tunnels
+from steadywan._tunnels.arcs import FAR, Arcs, Scratch
+from steadywan._tunnels.gather import in_threads
+from steadywan._tunnels.graph import Graph
+from steadywan._tunnels.search import search
+
+_ARCS_WORTH_THREADS = 500_000  # over all searches
+
+
+class PathSearch:
+    """For the flows of `tunnels`, over the links that have capacity."""
+
+    def __init__(self, tunnels: Tunnels, capacity: Floats) -> None:
+        self.flows = Tunnels.empty(tunnels.network, tunnels.source, tunnels.target)
+        self.graph = graph = Graph.of(tunnels.network, capacity, "hops")
+        sends = np.bincount(tunnels.source, minlength=graph.node_count) > 0
+        self._roots = graph.rank[sends]
+        self.tree, self.goal = (np.cumsum(sends) - 1)[tunnels.source], graph.rank[tunnels.target]
+
+    def under(self, price: Floats) -> "Cheapest":
+        graph, roots = self.graph, self._roots
+        length = np.array(price[graph.link], np.float64)
+        distance = np.full((len(roots), graph.node_count), float(FAR))
+        via = np.full(distance.shape, -1)
+
+        def grow(part: slice) -> None:
+            _grow_trees(graph.arcs, length, roots[part], distance[part], via[part])
+
+        if len(roots) * len(length) < _ARCS_WORTH_THREADS:
+            grow(slice(None))
+        else:
+            list(in_threads(grow, [slice(first, first + 64) for first in range(0, len(roots), 64)]))
+        cost = distance[self.tree, self.goal]
+        return Cheapest(self, np.where(cost < FAR, cost, np.inf), via)
+
+
+@dataclass(frozen=True, eq=False)
+class Cheapest:
+    search: PathSearch
+    cost: Floats  # per flow; infinite where no path joins its ends
+    via: Ints  # sources × nodes: the arc by which each is reached
+
+    def paths(self, wanted: Bools) -> Tunnels:
+        """One tunnel for each of these flows, whose ends must be joined."""
+        search, graph = self.search, self.search.graph
+        ends, hops = (search.tree[wanted], search.goal[wanted]), np.zeros(np.count_nonzero(wanted), np.int64)
+        _count_hops(graph.arcs.tail, self.via, *ends, hops)
+        links = np.empty(hops.sum(), np.int32)
+        _walk_back(graph.arcs.tail, graph.link, self.via, *ends, hops, links)
+        return search.flows.filled(wanted.astype(np.int64), hops, links)
+
+
+@njit(cache=True, nogil=True)
+def _grow_trees(arcs: Arcs, length: Floats, roots: Ints, distance: Ints, via: Ints) -> None:
+    keys, items = np.empty(len(length) + 2, distance.dtype), np.empty(len(length) + 2, np.int64)
+    no_estimate = np.zeros(distance.shape[1])
+    for tree in range(len(roots)):
+        search(arcs, length, no_estimate, Scratch(distance[tree], via[tree], keys, items), roots[tree], -1)
+
+
+@njit(cache=True, nogil=True)
+def _count_hops(tail: Ints, via: Ints, tree: Ints, goal: Ints, hops: Ints) -> None:
+    for path in range(len(goal)):
+        node = goal[path]
+        while via[tree[path], node] >= 0:
+            node = tail[via[tree[path], node]]
+            hops[path] += 1
+
+
+@njit(cache=True, nogil=True)
+def _walk_back(tail: Ints, link: Ints, via: Ints, tree: Ints, goal: Ints, hops: Ints, links: Ints) -> None:
+    end = 0
+    for path in range(len(goal)):
+        node, end = goal[path], end + hops[path]
+        for back in range(hops[path]):
+            arc = via[tree[path], node]
+            links[end - 1 - back], node = link[arc], tail[arc]
