@@ -27,7 +27,7 @@ def test_a_plan_asks_nothing_of_switches_that_are_away(seed, away, failure):
         templated=True,
     )
     first = decide(None, "init", setup, demand[:1], network.capacity, None)
-    past = Past(first.plan, Installed(first.plan.table, np.zeros(0, np.int64)), first.memory, list)
+    past = Past(first.plan, Installed(first.plan.table, np.zeros(0, np.int64)), first.memory, list, 0)
     capacity = network.capacity.copy()
     capacity[seed % len(capacity)] *= not failure
     wished = decide(past, "step", setup, demand[1:2], capacity, None).plan

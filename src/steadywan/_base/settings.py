@@ -118,7 +118,15 @@ class Settings(ReadSettings):
         if self.tunnels is None:
             object.__setattr__(self, "tunnels", "auto" if self.k is None else "ksp")
         if self.k is None:
-            object.__setattr__(self, "k", _MOST_IN_USE if self.auto_tunnels else DEFAULT_K)
+            object.__setattr__(self, "k", self._usual_k)
+
+    def changed(self) -> list[str]:
+        implied = {"tunnels": self.auto_tunnels, "k": self.k == self._usual_k}
+        return [name for name in super().changed() if not implied.get(name)]
+
+    @property
+    def _usual_k(self) -> int:
+        return _MOST_IN_USE if self.auto_tunnels else DEFAULT_K
 
     @property
     def auto_tunnels(self) -> bool:
