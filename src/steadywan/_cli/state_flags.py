@@ -15,6 +15,13 @@ InventoryOption = Annotated[
     Path | None,
     typer.Option(metavar="FILE", help="The switches' addresses, ids, ports and prefixes, as TOML."),
 ]
+ProtectFlag = Annotated[
+    bool | None,
+    typer.Option(
+        "--protect/--no-protect",
+        help="Have the switches bypass a failed link. New states do.",
+    ),
+]
 MaxStagesOption = Annotated[
     int | None,
     typer.Option(metavar="N", min=1, max=64, help="Most stages of a change: 8, or what init was given."),

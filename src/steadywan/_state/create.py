@@ -11,7 +11,7 @@ from steadywan._base.atomic import replacing
 from steadywan._base.errors import InputError
 from steadywan._base.settings import Settings
 from steadywan._devices.catalogue import DEFAULT_KIND, KINDS, read_device
-from steadywan._devices.device import Device
+from steadywan._devices.device import Device, Failover
 from steadywan._files.text.csv_writing import atomic_write
 from steadywan._inputs.prices import load_prices
 from steadywan._model.network import Network
@@ -42,6 +42,7 @@ def create_state(
     device: str = DEFAULT_KIND,
     algorithm: str = "steady",
     max_stages: int | None = None,
+    protect: bool | None = None,
     out: Path | None = None,
     **settings: Any,
 ) -> Plan:
@@ -72,6 +73,7 @@ def create_state(
         slot_seconds=opening.slot_seconds,
         tunnels=tunnels,
         device=given or KINDS[device].template(network),
+        failover=failover_for(given.kind if given else device, protect),
         templated=given is None,
         hosts=hosts_text(used),
         prices=prices,
@@ -97,6 +99,15 @@ def checked_device(source: Path | Device, kind: str, network: Network) -> Device
     device = read_device(source, kind) if isinstance(source, Path) else source
     device.check_covers(network, "The inventory" if device is source else str(source))
     return device
+
+
+def failover_for(kind: str, protect: bool | None) -> Failover:
+    if protect is not None and kind != DEFAULT_KIND:
+        raise InputError(
+            "--protect and --no-protect are for OpenFlow switches. Routers protect links by their own "
+            "configuration, such as TI-LFA."
+        )
+    return "spread" if protect is False else "bypass"
 
 
 def _usable(settings: Settings) -> Settings:

@@ -13,7 +13,7 @@ from steadywan._inputs.prices import load_prices
 from steadywan._inputs.tunnels import make_tunnels
 from steadywan._model.arrays import Bools
 from steadywan._state import growth
-from steadywan._state.create import checked_device
+from steadywan._state.create import checked_device, failover_for
 from steadywan._state.deciding import Decision, decide
 from steadywan._state.measurement import Measurement, hosts_text, with_events
 from steadywan._state.opening import read_network
@@ -114,7 +114,7 @@ def extend(
         paths = growth.with_flows(paths, setup.settings, wanted)
         setup = replace(setup, tunnels=paths, device=device, templated=templated)
         if protect is not None:
-            setup = replace(setup, failover="bypass" if protect else "spread")
+            setup = replace(setup, failover=failover_for(device.kind, protect))
         if not templated and (shortage := device.shortage(setup.tunnels)):
             raise InputError(shortage)
 

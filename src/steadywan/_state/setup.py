@@ -60,6 +60,7 @@ class Setup(Deployment):
             "tunnel_names": self.tunnels.names,
             "inventory": self.device.text(),
             "device": self.device.kind,
+            "failover": self.failover,
             "templated": self.templated,
             "hosts": self.hosts,
         }
@@ -97,6 +98,7 @@ class Setup(Deployment):
             device=KINDS[facts.get("device", DEFAULT_KIND)].parsed(
                 facts["inventory"], "The stored inventory"
             ),
+            failover=facts.get("failover", "next"),
             templated=facts["templated"],
             hosts=facts.get("hosts"),
             prices=prices,

@@ -4,7 +4,7 @@ from typing import Annotated
 import typer
 
 from steadywan._cli.settings_flags import JsonFlag
-from steadywan._cli.state_flags import DryRunFlag, InventoryOption, PlanFolder, StateArgument
+from steadywan._cli.state_flags import DryRunFlag, InventoryOption, PlanFolder, ProtectFlag, StateArgument
 
 
 def extend(
@@ -15,10 +15,7 @@ def extend(
     ] = None,
     inventory: InventoryOption = None,
     tunnels: Annotated[Path | None, typer.Option(metavar="FILE", help="A CSV of tunnels to add.")] = None,
-    protect: Annotated[
-        bool | None,
-        typer.Option("--protect/--no-protect", help="Add or remove the switches' bypasses for failed links."),
-    ] = None,
+    protect: ProtectFlag = None,
     out: PlanFolder = None,
     dry_run: DryRunFlag = False,
     as_json: JsonFlag = False,

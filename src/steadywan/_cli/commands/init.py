@@ -5,7 +5,13 @@ import typer
 
 from steadywan._base.settings import SCHEMES, TRACE
 from steadywan._cli.settings_flags import JsonFlag, NetworkArgument, with_settings
-from steadywan._cli.state_flags import InventoryOption, MaxStagesOption, PlanFolder, StateArgument
+from steadywan._cli.state_flags import (
+    InventoryOption,
+    MaxStagesOption,
+    PlanFolder,
+    ProtectFlag,
+    StateArgument,
+)
 
 
 @with_settings(without=("slots", "event_notice", "fail_random", "forecast_error"))
@@ -24,6 +30,7 @@ def init(
         str, typer.Option("--algorithm", "--algorithms", metavar="NAME", help="The scheme that decides.")
     ] = "steady",
     max_stages: MaxStagesOption = None,
+    protect: ProtectFlag = None,
     out: PlanFolder = None,
     as_json: JsonFlag = False,
     start: Annotated[
@@ -44,5 +51,7 @@ def init(
         typer.echo(f"Wrote {template}. Fill it in, then run init with --inventory {template}.", err=True)
         return
     settings |= {"start": start, "buckets": buckets, "algorithm": algorithm, "max_stages": max_stages}
-    plan = create_state(state, network, history=history, inventory=inventory, out=out, **settings)
+    plan = create_state(
+        state, network, history=history, inventory=inventory, protect=protect, out=out, **settings
+    )
     print(plan_text(plan, as_json))

@@ -1,0 +1,15 @@
+import pytest
+
+from benchmarks import protection
+
+pytestmark = pytest.mark.usefixtures("lab_machine")
+
+
+def test_the_switches_repair_a_cut_by_themselves():
+    for outage, still_lost in protection.cuts(cables="CD EF"):
+        assert (outage < 1, still_lost) == (True, 0)
+
+
+def test_without_protection_they_do_not():
+    ((_, still_lost),) = protection.cuts(protect=False, cables="CD")
+    assert still_lost > 0
