@@ -9,8 +9,9 @@ from typing import Self
 
 from steadywan._base.errors import InputError
 from steadywan._devices.openflow.inventory import Inventory, Prefix, Switch
+from steadywan._lab.daemons import find_program
 from steadywan._lab.namespace import Namespace
-from steadywan._lab.ovs import PROGRAMS, OpenVSwitch, find_program
+from steadywan._lab.ovs import PROGRAMS, OpenVSwitch
 from steadywan._model.network import Network
 
 HOST_PORT = 1

@@ -8,7 +8,7 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import TypeVar
 
-from steadywan._lab.ovs import find_program, run
+from steadywan._lab.daemons import find_program, run
 
 T = TypeVar("T")
 

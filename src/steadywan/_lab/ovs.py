@@ -1,40 +1,18 @@
 """A private Open vSwitch, which shares nothing with one that the system may run."""
 
 import os
-import shutil
-import subprocess
-import tempfile
-import time
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Self
 
 from steadywan._base.errors import InputError
+from steadywan._lab.daemons import PATIENCE_SECONDS, Daemons, find_program, run
 
 PROGRAMS = ("ovsdb-tool", "ovsdb-server", "ovs-vswitchd", "ovs-vsctl", "ovs-ofctl", "ovs-appctl")
-_PATIENCE_SECONDS = 60
-
-# Each guard waits for its standard input to close, which happens however this process ends.
-_GUARD_DAEMON = '"$@" & read -r _; kill -KILL $!; wait'
-_GUARD_FOLDER = 'read -r _; rm -rf -- "$1" || { sleep 1; rm -rf -- "$1"; }'
-
-
-def find_program(name: str) -> str | None:
-    """Daemons live in sbin, which is not on every user's PATH."""
-    return shutil.which(name) or shutil.which(name, path="/usr/local/sbin:/usr/sbin:/sbin")
 
 
 def is_installed() -> bool:
     return all(map(find_program, PROGRAMS))
-
-
-def run(program: str, *arguments: object, stdin: str = "", env: dict[str, str] | None = None) -> str:
-    """What a program prints. If it fails, InputError has its complaint."""
-    command = [find_program(program) or program, *map(str, arguments)]
-    done = subprocess.run(command, input=stdin, env=env, capture_output=True, text=True, check=False)
-    if done.returncode:
-        raise InputError(f"{' '.join([program, *command[1:6]])} failed: {done.stderr.strip()}")
-    return done.stdout
 
 
 class OpenVSwitch:
@@ -95,45 +73,23 @@ class OpenVSwitch:
         ]
 
     def _start(self) -> None:
-        # The path of a Unix socket holds about 100 bytes.
-        parent = None if len(tempfile.gettempdir()) < 40 else "/tmp"
-        self.folder = folder = Path(tempfile.mkdtemp(prefix="steadywan-ovs-", dir=parent))
-        self._guarded(_GUARD_FOLDER, [str(folder)], subprocess.DEVNULL)
+        self._daemons = Daemons(self._cleanup, "ovs")
+        self.folder = folder = self._daemons.folder
         run("ovsdb-tool", "create", folder / "conf.db", env=self._environment())
         self._daemon("ovsdb-server", [], str(folder / "conf.db"), f"--remote=punix:{folder}/db.sock")
-        self._wait_for("ovsdb-server", "db.sock")
+        self._daemons.wait_until("ovsdb-server", (folder / "db.sock").exists)
         self.vsctl("--retry", "--no-wait", "init")
         enter = ["nsenter", f"--net={self._namespace}"] if self._namespace else []
         dummy = [] if self._namespace else ["--enable-dummy=override"]
         self._daemon("ovs-vswitchd", enter, "--disable-system", "--disable-system-route", *dummy)
-        self._wait_for("ovs-vswitchd", "ovs-vswitchd.ctl")
+        self._daemons.wait_until("ovs-vswitchd", (folder / "ovs-vswitchd.ctl").exists)
 
     def _daemon(self, name: str, prefix: list[str], *arguments: str) -> None:
         command = [*prefix, find_program(name) or name, *arguments, f"--unixctl={self.folder / name}.ctl"]
-        with (self.folder / f"{name}.log").open("w") as log:
-            self._guarded(_GUARD_DAEMON, [*command, "-vsyslog:off", "-vconsole:warn"], log.fileno())
-
-    def _guarded(self, script: str, arguments: list[str], output: int) -> None:
-        guard = subprocess.Popen(
-            ["sh", "-c", script, "sh", *arguments],
-            stdin=subprocess.PIPE,
-            stdout=output,
-            stderr=output,
-            env=self._environment(),
-            start_new_session=True,
-        )
-        self._cleanup.callback(guard.communicate)
-
-    def _wait_for(self, daemon: str, file: str) -> None:
-        deadline = time.monotonic() + _PATIENCE_SECONDS
-        while not (self.folder / file).exists():
-            if time.monotonic() > deadline:
-                log = (self.folder / f"{daemon}.log").read_text()
-                raise InputError(f"{daemon} did not start: {log[-500:]}")
-            time.sleep(0.01)
+        self._daemons.start(name, [*command, "-vsyslog:off", "-vconsole:warn"], self._environment())
 
     def _tool(self, name: str, *arguments: object, stdin: str = "") -> str:
-        return run(name, f"--timeout={_PATIENCE_SECONDS}", *arguments, stdin=stdin, env=self._environment())
+        return run(name, f"--timeout={PATIENCE_SECONDS}", *arguments, stdin=stdin, env=self._environment())
 
     def _environment(self) -> dict[str, str]:
         folders = ("OVS_RUNDIR", "OVS_DBDIR", "OVS_LOGDIR", "OVS_SYSCONFDIR")

@@ -20,7 +20,7 @@ log = logging.getLogger("steadywan")
 
 _TCP_MD5SIG, _LONGEST_PASSWORD = 14, 80  # Linux's
 _POLICIES_AT_ONCE = 500
-_FIRST_RETRY, _LAST_RETRY = 0.25, 5.0
+_FIRST_RETRY, _LAST_RETRY = 0.25, 2.0
 
 
 class Session:

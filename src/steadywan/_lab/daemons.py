@@ -1,0 +1,73 @@
+"""Programs that a lab runs. None outlives this process, however it ends."""
+
+import shutil
+import socket
+import subprocess
+import tempfile
+import time
+from collections.abc import Callable
+from contextlib import ExitStack
+from pathlib import Path
+
+from steadywan._base.errors import InputError
+
+PATIENCE_SECONDS = 60
+
+# Each guard waits for its standard input to close.
+_GUARD_DAEMON = '"$@" & read -r _; kill -KILL $!; wait'
+_GUARD_FOLDER = 'read -r _; rm -rf -- "$1" || { sleep 1; rm -rf -- "$1"; }'
+
+
+def find_program(name: str) -> str | None:
+    """Daemons live in sbin, which is not on every user's PATH."""
+    return shutil.which(name) or shutil.which(name, path="/usr/local/sbin:/usr/sbin:/sbin:/usr/lib/frr")
+
+
+def run(program: str, *arguments: object, stdin: str = "", env: dict[str, str] | None = None) -> str:
+    """What a program prints. If it fails, InputError has its complaint."""
+    command = [find_program(program) or program, *map(str, arguments)]
+    done = subprocess.run(command, input=stdin, env=env, capture_output=True, text=True, check=False)
+    if done.returncode:
+        raise InputError(f"{' '.join([program, *command[1:6]])} failed: {done.stderr.strip()}")
+    return done.stdout
+
+
+def free_port() -> int:
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        return probe.getsockname()[1]
+
+
+class Daemons:
+    """They keep their files in `folder`. Closing `cleanup` ends them and removes it."""
+
+    def __init__(self, cleanup: ExitStack, name: str) -> None:
+        self._cleanup = cleanup
+        # The path of a Unix socket holds about 100 bytes.
+        parent = None if len(tempfile.gettempdir()) < 40 else "/tmp"
+        self.folder = Path(tempfile.mkdtemp(prefix=f"steadywan-{name}-", dir=parent))
+        self._guarded(_GUARD_FOLDER, [str(self.folder)], subprocess.DEVNULL, None)
+
+    def start(self, name: str, command: list[str], env: dict[str, str] | None = None) -> None:
+        with self.log(name).open("w") as log:
+            self._guarded(_GUARD_DAEMON, command, log.fileno(), env)
+
+    def log(self, name: str) -> Path:
+        return self.folder / f"{name}.log"
+
+    def wait_until(self, name: str, ready: Callable[[], object]) -> None:
+        deadline = time.monotonic() + PATIENCE_SECONDS
+        while not ready():
+            if time.monotonic() > deadline:
+                raise InputError(f"{name} did not start: {self.log(name).read_text()[-500:]}")
+            time.sleep(0.01)
+
+    def _guarded(self, script: str, arguments: list[str], output: int, env: dict[str, str] | None) -> None:
+        guard = subprocess.Popen(
+            ["sh", "-c", script, "sh", *arguments],
+            stdin=subprocess.PIPE,
+            stdout=output,
+            stderr=output,
+            env=env,
+            start_new_session=True,
+        )
+        self._cleanup.callback(guard.communicate)
