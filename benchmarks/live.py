@@ -1,11 +1,20 @@
-"""The controller on real Open vSwitch with real packets. Needs root: python -m benchmarks.live [--quick]"""
+"""The controller on real Open vSwitch with real packets. Needs root.
 
+    python -m benchmarks.live [--rows ROW...] [--quick]
+
+By default it runs the faults and the updates. Switches have their default timers, but for the rows
+from `soak` on, whose short intervals need fresher counters.
+"""
+
+import argparse
 import json
+import signal
 import statistics
 import subprocess
 import sys
 import time
 
+from benchmarks import live_faults as faults
 from benchmarks.cases import reference_case
 from benchmarks.live_rig import DRAIN, FLOWS, FULL, LONG, MBPS_A_PACKET, A, B, D, Rig, wait_for
 from benchmarks.measure import print_table
@@ -43,10 +52,10 @@ KILLS = {
 _BUSY, _IDLE, _LITTLE = 4 * FULL, FULL / 2, 20
 
 
-def updates_under_traffic(count, sabotage=""):
+def updates_under_traffic(count, sabotage="", default_timers=False):
     """Two flows take turns to outgrow the short way, so that tunnels keep coming and going."""
-    with Rig() as rig:
-        control = rig.control(interval=0.4, sabotage=sabotage)
+    with Rig(default_timers=default_timers) as rig:
+        control = rig.control(interval=1 if default_timers else 0.4, sabotage=sabotage)
         updates, busy = 0, False
         while updates < count:
             busy = not busy
@@ -56,8 +65,7 @@ def updates_under_traffic(count, sabotage=""):
         # The next decision waits until the old tunnels are gone, and so a state is seldom seen finished.
         decisions = control.metrics()["decisions_total"]
         control.wait_for(lambda: control.metrics()["decisions_total"] > decisions)
-        lost = rig.lost()
-        return {"updates": updates, "sent": rig.packets.sent, "lost": lost, "overruns": rig.fabric.overruns()}
+        return {"updates": updates, **rig.losses()}
 
 
 def splits(connections):
@@ -96,7 +104,7 @@ def demand(seconds):
 def failover(times):
     """Seconds from cutting a link in mid-path until no more packets are lost."""
     outages = []
-    with Rig(algorithm="steady", timed=True) as rig:
+    with Rig(algorithm="steady", timed=True, protect=False, default_timers=True) as rig:
         control = rig.control("--hold-down", 0.1)
         for _ in range(times):
             control.wait_for(lambda: rig.long_share() == 0 and rig.finished())
@@ -126,7 +134,7 @@ def killed_and_restarted(moments):
             time.sleep(DRAIN)
             control = rig.control()
             control.wait_for(lambda turn=turn: rig.finished() and (rig.long_share() == 0) == turn % 2)
-            found.append({"lost": rig.lost(), "sent": rig.packets.sent, "differing": rig.differing()})
+            found.append({**rig.losses(), "differing": rig.differing()})
     return found
 
 
@@ -140,68 +148,126 @@ def geant_lab(seconds, *flags):
     return json.loads(done.stdout)
 
 
-def main(quick):
-    runs = {
-        "tunnels, then ingress": updates_under_traffic(4 if quick else 100),
-        "control: ingress, then tunnels": updates_under_traffic(2 if quick else 6, INGRESS_FIRST),
-    }
-    print_table(
-        ["order of an update", "updates", "packets sent", "lost", "dropped by a busy machine"],
-        [[name, *run.values()] for name, run in runs.items()],
+def _ms(seconds):
+    return f"{1000 * seconds:,.0f} ms"
+
+
+def _lost(run):
+    return f"{run['lost']:,} of {run['sent']:,} lost" + f", {run['overruns']:,} overruns" * bool(
+        run["overruns"]
     )
+
+
+def _silent(quick):
+    yield "a link drops all, one way", "4 s", _ms(faults.silent_link(both_ways=False))
+    yield "a link drops all, both ways", "4 s", _ms(faults.silent_link(both_ways=True))
+
+
+def _bfd(quick):
+    for ways, both in (("one way", False), ("both ways", True)):
+        yield f"a link drops all, {ways}, BFD at 100 ms", "0.5 s", _ms(faults.silent_link(both, bfd=100))
+
+
+def _crash(quick):
+    yield "a switch crashes with its ports up", "5 s", _ms(faults.crashed_switch())
+
+
+def _flap(quick):
+    yield "a link flaps, then the site's other link is cut", "1 s", _ms(faults.flap_then_cut())
+
+
+def _cut(quick):
+    outages = failover(2 if quick else 3)
+    yield f"a link is cut, no bypass: median of {len(outages)}", "", _ms(statistics.median(outages))
+
+
+def _disk(quick):
+    for name, hindrance in (
+        ("the disk is full", faults.full_disk),
+        ("a reader holds the state", faults.reader),
+    ):
+        run = faults.unwritable_state(hindrance)
+        yield (
+            f"{name}, and a link is cut",
+            "as a cut",
+            f"{_ms(run['outage'])}; {run['lost']} lost in a restart",
+        )
+
+
+def _audit(quick):
+    yield "our rules are deleted", "8 s", _ms(faults.tampering(edit_group=False))
+    yield "a group is edited", "8 s", _ms(faults.tampering(edit_group=True))
+
+
+def _rivals(quick):
+    run = faults.two_controllers()
+    yield (
+        "two controllers on copies of a state",
+        "one writes, no loss",
+        f"{run['writers']} writes, {_lost(run)}",
+    )
+
+
+def _standby(quick):
+    for verb, how in (("dies", signal.SIGKILL), ("hangs", signal.SIGSTOP)):
+        yield f"the master {verb} as a link is cut; a standby mends it", "3 s", _ms(faults.takeover(how))
+
+
+def _drain(quick):
+    yield "a link is drained, pulled and undrained, with a restart", "no loss", _lost(faults.maintenance())
+
+
+def _updates(quick):
+    run = updates_under_traffic(4 if quick else 8, default_timers=True)
+    yield f"{run['updates']} updates", "no loss", _lost(run)
+    run = updates_under_traffic(2, INGRESS_FIRST)
+    yield f"control: {run['updates']} updates in the wrong order", "some loss", _lost(run)
+
+
+def _soak(quick):
+    run = updates_under_traffic(10 if quick else 100)
+    yield f"{run['updates']} updates, 0.3 s a phase", "no loss", _lost(run)
+
+
+def _splits(quick):
     found = splits(4000 if quick else 10_000)
-    print_table(
-        ["planned share", "measured", "connections moved"],
-        [
-            [
-                f"{found['planned'][i]:.1%}",
-                f"{found['measured'][i]:.1%}",
-                f"{found['moved']:.1%}" if i else "",
-            ]
-            for i in (0, 1)
-        ],
-    )
-    print_table(
-        ["Mbit/s sent", "measured", "error"],
-        [
-            [f"{sent:.4f}", f"{seen:.4f}", f"{seen / sent - 1:+.1%}"]
-            for sent, seen in demand(3 if quick else 6)
-        ],
-    )
-    outages = failover(2 if quick else 5)
-    print_table(
-        ["failures in mid-path", "median outage, ms", "longest, ms"],
-        [[len(outages), f"{1000 * statistics.median(outages):.0f}", f"{1000 * max(outages):.0f}"]],
-    )
+    for planned, measured in zip(found["planned"], found["measured"], strict=True):
+        yield "share of a tunnel", f"{planned:.1%}", f"{measured:.1%}"
+    yield "connections moved between the two", "10%", f"{found['moved']:.1%}"
+
+
+def _demand(quick):
+    for sent, seen in demand(3 if quick else 6):
+        yield "a flow's demand, Mbit/s", f"{sent:.4f}", f"{seen:.4f} ({seen / sent - 1:+.1%})"
+
+
+def _kills(quick):
     moments = list(KILLS)[1:2] if quick else list(KILLS)
-    print_table(
-        ["killed with", "packets sent so far", "lost", "switches unlike the state"],
-        [
-            [moment, run["sent"], run["lost"], len(run["differing"])]
-            for moment, run in zip(moments, killed_and_restarted(moments), strict=True)
-        ],
-    )
-    rows = []
+    for moment, run in zip(moments, killed_and_restarted(moments), strict=True):
+        yield f"killed with {moment}", "no loss", f"{_lost(run)}, {len(run['differing'])} switches differ"
+
+
+def _geant(quick):
     for name, flags in (("GEANT", []), ("GEANT, a link cut", ["--fail", "de1.de>fr1.fr"])):
         lab = geant_lab(6 if quick else 12, *flags)
         error = max(abs(split["planned"] - split["measured"]) for split in lab["splits"])
-        outage = "" if lab["outage_seconds"] is None else f"{1000 * lab['outage_seconds']:.0f}"
-        counts = [lab[key] for key in ("switches", "updates", "sent", "lost", "overruns")]
-        rows.append([name, *counts, f"{100 * error:.1f}", outage])
-    print_table(
-        [
-            "lab",
-            "switches",
-            "updates",
-            "sent",
-            "lost",
-            "of them by a busy machine",
-            "worst split, points",
-            "outage, ms",
-        ],
-        rows,
-    )
+        outage = "" if lab["outage_seconds"] is None else f", outage {_ms(lab['outage_seconds'])}"
+        yield f"{name}, {lab['updates']} updates", "", f"{_lost(lab)}, splits within {error:.1%}{outage}"
+
+
+_USUAL = (_silent, _bfd, _crash, _flap, _cut, _disk, _audit, _rivals, _standby, _drain, _updates)
+ROWS = {each.__name__[1:]: each for each in (*_USUAL, _soak, _splits, _demand, _kills, _geant)}
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--rows", nargs="+", choices=ROWS, default=list(ROWS)[: len(_USUAL)], metavar="ROW")
+    parser.add_argument("--quick", action="store_true")
+    parser.epilog = f"Rows: {', '.join(ROWS)}."
+    flags = parser.parse_args()
+    rows = [row for name in flags.rows for row in ROWS[name](flags.quick)]
+    print_table(["event", "target", "measured"], rows)
 
 
 if __name__ == "__main__":
-    main("--quick" in sys.argv)
+    main()

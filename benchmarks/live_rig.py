@@ -19,6 +19,7 @@ import numpy as np
 from steadywan._devices.openflow.device import OpenFlow
 from steadywan._devices.openflow.ofctl import bundle_text
 from steadywan._devices.openflow.phases import installed_rules
+from steadywan._devices.openflow.probe_frames import PROBE_COOKIE
 from steadywan._devices.openflow.rules import difference
 from steadywan._lab.fabric import Fabric, bridge
 from steadywan._lab.packets import FRAME_BYTES, Packets
@@ -38,7 +39,7 @@ _CABLES = ((A, B), (B, D), (A, C), (C, E), (E, D), (D, F))
 _PATIENCE_SECONDS = 180  # covers a first compilation on a busy machine
 # However busy the machine, a controller that says it has started has then tried every switch.
 _PATIENT = "from steadywan._controller import loop\nloop._SECONDS_FOR_FIRST_CONTACT = 60"
-_UNREHEARSED = "loop.Planner.warm_up = loop.Planner.overview"
+_UNREHEARSED = "from steadywan._controller import service\nservice.rehearse = slice"
 
 
 def ring():
@@ -55,6 +56,11 @@ def wait_for(condition, why=lambda: ""):
             raise TimeoutError(why())
         time.sleep(0.05)
     return found
+
+
+def is_lossless(run):
+    """For tests, which must pass on a machine so busy that a switch's port overflows."""
+    return run["lost"] <= run["overruns"]
 
 
 def is_running(pid):
@@ -87,9 +93,9 @@ def rules_by_ofctl(ovs, rules):
 class Control:
     """A controller's process. `sabotage` is Python that it runs first."""
 
-    def __init__(self, state, flags, sabotage):
-        self._log, self._out = state.with_suffix(".log"), state.with_suffix(".out")
+    def __init__(self, state, flags, sabotage, folder):
         self._port = free_port()
+        self._log, self._out = folder / f"{self._port}.log", folder / f"{self._port}.out"
         start = f"{sabotage}\nfrom steadywan._cli.app import main\nmain()"
         command = [sys.executable, "-c", start, "control", state, "--metrics", self._port, *flags]
         with self._log.open("w") as log, self._out.open("w") as out:
@@ -129,14 +135,17 @@ class Rig(ExitStack):
     Unless their first decision is `timed`, controllers skip their rehearsal, to start sooner.
     """
 
-    def __init__(self, rates=(50, 50, 20), addresses=None, algorithm="sol", timed=False):
+    def __init__(
+        self, rates=(50, 50, 20), addresses=None, algorithm="sol", timed=False, protect=True, **fabric
+    ):
         super().__init__()
+        self._protect, self._fabric = protect, fabric
         self._prelude = f"{_PATIENT}\n{'' if timed else _UNREHEARSED}\n"
         self._rates, self._addresses, self._algorithm = rates, addresses or {}, algorithm
 
     def __enter__(self):
         with ExitStack() as made:
-            self.fabric = made.enter_context(Fabric(ring()))
+            self.fabric = made.enter_context(Fabric(ring(), **self._fabric))
             self.ovs, self.state = self.fabric.ovs, self.fabric.ovs.folder / "state.db"
             inventory = self.fabric.inventory()
             for name, address in self._addresses.items():
@@ -159,11 +168,13 @@ class Rig(ExitStack):
             inventory=OpenFlow(self.inventory),
             algorithm=self._algorithm,
             forecast="last",
+            **({} if self._protect else {"protect": False}),
         )
 
     def start(self, *flags, interval=3600, sabotage="", state=None):
-        flags = ["--interval", interval, "--drain", DRAIN, *flags]
-        control = Control(state or self.state, flags, self._prelude + sabotage)
+        drain = [] if self._fabric.get("default_timers") else ["--drain", DRAIN]
+        flags = ["--interval", interval, *drain, *flags]
+        control = Control(state or self.state, flags, self._prelude + sabotage, self.ovs.folder)
         self.callback(control.close)
         return control
 
@@ -175,9 +186,14 @@ class Rig(ExitStack):
     def send(self, *rates):
         self.packets.set_rates(dict(zip(FLOWS, rates, strict=True)))
 
-    def lost(self):
-        """Stop sending, and count the losses that a busy machine does not explain."""
-        return max(len(self.packets.lost()) - self.fabric.overruns(), 0)
+    def command(self, name, *arguments):
+        command = [sys.executable, "-m", "steadywan", name, self.state, *arguments]
+        return subprocess.run(command, capture_output=True, text=True, check=False)
+
+    def losses(self):
+        """Stop sending. `lost` is every packet that did not arrive, whatever the cause."""
+        lost = len(self.packets.lost())
+        return {"sent": self.packets.sent, "lost": lost, "overruns": self.fabric.overruns()}
 
     @contextmanager
     def read(self):
@@ -202,8 +218,13 @@ class Rig(ExitStack):
     def rules(self, node):
         return rules_on(self.ovs, bridge(node))
 
+    def planned_rules(self, node):
+        return [rule for rule in self.rules(node) if f"{PROBE_COOKIE:#x}" not in rule]
+
     def differing(self):
         """The switches that do not hold exactly what the state says."""
         with self.read() as state:
             wanted = installed_rules(state.setup, state.installed)
-        return [n for i, n in enumerate("ABCDEF") if self.rules(i) != rules_by_ofctl(self.ovs, wanted[n])]
+        return [
+            n for i, n in enumerate("ABCDEF") if self.planned_rules(i) != rules_by_ofctl(self.ovs, wanted[n])
+        ]

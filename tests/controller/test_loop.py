@@ -22,6 +22,7 @@ from benchmarks.live_rig import (
     F,
     Rig,
     free_port,
+    is_lossless,
     is_running,
     wait_for,
 )
@@ -121,7 +122,7 @@ def test_a_restart_rewrites_only_what_is_wrong():
         assert re.findall(r"Switch '(.)' was given (\d+)", control.log()) == [("C", "1")]
         passed = time.monotonic() - since
         assert min(ages(A)) > min(before) + passed - 0.1
-        assert rig.lost() == 0
+        assert is_lossless(rig.losses())
 
 
 def test_a_refused_bundle_stops_the_rollout_and_it_resumes_once_it_can():
@@ -147,7 +148,7 @@ def test_a_refused_bundle_stops_the_rollout_and_it_resumes_once_it_can():
 
         rig.ovs.vsctl("clear", "bridge", bridge(E), "flow_tables")
         wait_for_ways(rig, control, SHORT, LONG)
-        assert rig.lost() == 0
+        assert is_lossless(rig.losses())
 
 
 def test_demand_is_measured_and_a_lost_counter_is_not_zero():
@@ -166,7 +167,7 @@ def test_demand_is_measured_and_a_lost_counter_is_not_zero():
         assert set(measured(0)) == {0}
         known, held = len(measured(2)), rig.rules(F)
         rig.ovs.ofctl("del-flows", rig.ovs.address(bridge(F)))
-        control.wait_for_log("something else has added or removed rules of ours")
+        control.wait_for_log("something else has added, removed or changed rules of ours")
         control.wait_for(
             lambda: [r for r in rig.rules(F) if "nw_dst" in r] == [r for r in held if "nw_dst" in r]
         )
@@ -218,7 +219,7 @@ def test_a_switch_that_sends_garbage_or_goes_silent_harms_no_other():
         control.wait_for_log("Switch 'F' is lost: it sent something that is not OpenFlow")
         rig.send(4 * FULL, 50, 20)
         wait_for_ways(rig, control, SHORT, LONG)
-        assert rig.lost() == 0
+        assert is_lossless(rig.losses())
 
         wire["now"] = "pass"
         control.wait_for(lambda: control.metrics()['switch_connected{switch="F"}'])
@@ -234,7 +235,7 @@ def test_a_switch_that_sends_garbage_or_goes_silent_harms_no_other():
         control.wait_for(lambda: not control.metrics()['switch_connected{switch="F"}'])
 
 
-def test_it_suits_systemd_and_listens_only_for_metrics():
+def test_it_suits_systemd_and_listens_only_for_metrics_and_commands():
     journal = "import os; s = os.fstat(2); os.environ['JOURNAL_STREAM'] = f'{s.st_dev}:{s.st_ino}'"
     with Rig() as rig:
         control = rig.control(sabotage=journal)
@@ -242,8 +243,9 @@ def test_it_suits_systemd_and_listens_only_for_metrics():
         pid = control.process.pid
         (solver,) = Path(f"/proc/{pid}/task/{pid}/children").read_text().split()
         sockets = run("ss", "--listening", "--processes", "--numeric", "--tcp", "--udp", "--unix")
-        (ours,) = [line for line in sockets.splitlines() if f"pid={pid}," in line or f"pid={solver}," in line]
-        assert "127.0.0.1:" in ours
+        ours = [line for line in sockets.splitlines() if f"pid={pid}," in line or f"pid={solver}," in line]
+        metrics, commands = sorted(line.split()[4] for line in ours)[::-1]
+        assert (metrics.split(":")[0], commands) == ("127.0.0.1", f"{rig.state}.sock")
         control.process.kill()
         wait_for(lambda: not is_running(solver))
         assert ways(rig) == {SHORT}

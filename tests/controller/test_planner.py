@@ -10,20 +10,25 @@ import gc, sys
 from pathlib import Path
 import numpy as np
 from numba.core.dispatcher import Dispatcher
-from steadywan._controller.planner import Planner
+from steadywan._controller.books import Books
+from steadywan._controller.planner import Request, solve
+from steadywan._controller.warm_up import rehearse
 
 def loaded():
     return sum(len(each.overloads) for each in gc.get_objects() if issubclass(type(each), Dispatcher))
 
-planner = Planner(Path(sys.argv[1]), observe=False)
-planner.warm_up()
-warm, facts, rng = loaded(), planner.overview(), np.random.default_rng(0)
+books, rng = Books(Path(sys.argv[1]), None), np.random.default_rng(0)
+rehearse(books.past(), books.capacity())
+warm = loaded()
 for turn in range(8):
-    down = rng.choice(facts.network.link_count, turn, replace=False).tolist()
-    for measured in (None, rng.exponential(30, facts.flow_count)):
-        update = planner.plan(measured, 60, down, ["n1"][: turn % 2])
+    capacity = books.capacity(rng.choice(books.network.link_count, turn, replace=False).tolist())
+    for measured in (None, rng.exponential(30, books.plan.tunnels.flow_count)):
+        away = frozenset(["n1"][: turn % 2])
+        request = Request(past=books.past(), measured=measured, seconds=60, capacity=capacity, away=away)
+        update = solve(request)
+        books.commit(update.decision)
         for phase in range(len(update.phases)):
-            planner.record(phase, None)
+            books.record(phase)
 print(warm, loaded())
 """
 

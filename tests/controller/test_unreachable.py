@@ -30,7 +30,7 @@ def test_a_plan_asks_nothing_of_switches_that_are_away(seed, away, failure):
     past = Past(first.plan, Installed(first.plan.table, np.zeros(0, np.int64)), first.memory, list, 0)
     capacity = network.capacity.copy()
     capacity[seed % len(capacity)] *= not failure
-    wished = decide(past, "step", setup, demand[1:2], capacity, None).plan
+    wished = decide(past, "step", first.plan.setup, demand[1:2], capacity, None).plan
     plan = without_changing(wished, away, 2)
 
     tunnels, before, after = plan.tunnels, plan.shares_before, plan.shares

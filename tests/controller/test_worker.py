@@ -13,8 +13,8 @@ def test_a_call_that_keeps_the_interpreters_lock_does_not_stop_the_loop(tmp_path
     blocking = f"__import__('ctypes').PyDLL(None).open({bytes(pipe)!r}, 0)"
 
     async def run():
-        with closing(Worker(str, blocking)) as worker:
-            call = asyncio.create_task(worker.call(eval))
+        with closing(Worker()) as worker:
+            call = asyncio.create_task(worker.call(eval, blocking))
             while not call.done():
                 await asyncio.sleep(0.01)
                 try:
@@ -26,13 +26,14 @@ def test_a_call_that_keeps_the_interpreters_lock_does_not_stop_the_loop(tmp_path
     assert asyncio.run(run()) > 2
 
 
-def test_errors_cross_over_and_a_dead_worker_is_named():
+def test_errors_cross_over_and_a_dead_worker_is_named_and_replaced():
     async def run():
-        with closing(Worker(int, 3)) as worker:
+        with closing(Worker()) as worker:
             with pytest.raises(ZeroDivisionError):
-                await worker.call(divmod, 0)
-            assert await worker.call(divmod, 2) == (1, 1)
+                await worker.call(divmod, 3, 0)
+            assert await worker.call(divmod, 3, 2) == (1, 1)
             with pytest.raises(ChildProcessError, match="has ended"):
-                await worker.call(os._exit)
+                await worker.call(os._exit, 3)
+            assert await worker.call(abs, -4) == 4
 
     asyncio.run(run())

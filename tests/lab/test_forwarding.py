@@ -3,6 +3,7 @@
 import pytest
 
 from benchmarks import live
+from benchmarks.live_rig import is_lossless
 
 pytestmark = pytest.mark.usefixtures("lab_machine")
 
@@ -10,11 +11,11 @@ pytestmark = pytest.mark.usefixtures("lab_machine")
 def test_updates_lose_no_packet():
     run = live.updates_under_traffic(4)
     assert run["sent"] > 200
-    assert run["lost"] == 0
+    assert is_lossless(run)
 
 
 def test_switching_the_ingress_first_does_lose_packets():
-    assert live.updates_under_traffic(2, live.INGRESS_FIRST)["lost"] > 0
+    assert not is_lossless(live.updates_under_traffic(2, live.INGRESS_FIRST))
 
 
 def test_splits_are_as_planned_and_few_connections_move():
@@ -27,4 +28,5 @@ def test_splits_are_as_planned_and_few_connections_move():
 def test_a_controller_killed_in_mid_rollout_converges_without_loss():
     (run,) = live.killed_and_restarted(["ingresses switched, not recorded"])
     assert run["sent"] > 200
-    assert (run["lost"], run["differing"]) == (0, [])
+    assert is_lossless(run)
+    assert not run["differing"]

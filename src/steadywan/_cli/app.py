@@ -20,7 +20,7 @@ COMMANDS = {
     "Study a network": ("demo", "check", "compare", "score"),
     "Get traffic": ("generate", "fetch"),
     "Operate a network": ("init", "step", "show", "undo", "extend", "backup", "restore"),
-    "Drive live switches": ("apply", "control", "lab"),
+    "Drive live switches": ("apply", "control", "status", "drain", "undrain", "pause", "resume", "lab"),
     "Run many comparisons": ("sweep", "reproduce"),
 }
 

@@ -1,31 +1,36 @@
 """For each kind of device, the parts through which the loop reaches the network."""
 
 from steadywan._controller.options import ControlOptions
-from steadywan._controller.planner import Overview
 from steadywan._devices.live import Hooks, LiveNetwork
 from steadywan._devices.openflow.device import OpenFlow
+from steadywan._state.setup import Setup
 
 
-def connect(overview: Overview, options: ControlOptions, hooks: Hooks) -> LiveNetwork:
+def connect(setup: Setup, options: ControlOptions, hooks: Hooks) -> LiveNetwork:
     """Nothing is dialled until the fleet is told to keep connected."""
-    return _KINDS[overview.device.kind](overview, options, hooks)
+    return _KINDS[setup.device.kind](setup, options, hooks)
 
 
-def _openflow(overview: Overview, options: ControlOptions, hooks: Hooks) -> LiveNetwork:
+def _openflow(setup: Setup, options: ControlOptions, hooks: Hooks) -> LiveNetwork:
     from steadywan._devices.openflow.counters import IngressCounters
     from steadywan._devices.openflow.dial import tls_for
     from steadywan._devices.openflow.fleet import Fleet
     from steadywan._devices.openflow.ports import PortStatus
+    from steadywan._devices.openflow.probes import Probes
 
-    assert isinstance(overview.device, OpenFlow)
-    inventory = overview.device.inventory
+    assert isinstance(setup.device, OpenFlow)
+    inventory, tunnels = setup.device.inventory, setup.tunnels
     tls = tls_for(inventory, options.ca, options.certificate, options.key)
-    ports = PortStatus(inventory, overview.network)
-    fleet = Fleet(inventory, tls, options.timeout, ports.port_changed, hooks)
+    ports = PortStatus(inventory, setup.network)
+    fleet = Fleet(inventory, tls, options.timeout, ports.port_changed, hooks, options.observe)
     counters = IngressCounters(
-        fleet.sessions.values(), overview.counters, overview.flow_count, options.observe
+        fleet.sessions.values(), setup.device.counters(tunnels), tunnels.flow_count, options.observe
     )
-    return LiveNetwork(fleet, counters, ports)
+    if options.observe:
+        return LiveNetwork(fleet, counters, ports)
+    labels = 2 if setup.failover == "bypass" else 1
+    probes = Probes(setup.network, fleet, ports, hooks.alarm, options.mtu, labels)
+    return LiveNetwork(fleet, counters, probes, fleet.role)
 
 
 _KINDS = {"openflow": _openflow}

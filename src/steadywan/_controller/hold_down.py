@@ -1,4 +1,4 @@
-"""Which links may be used, going by what the switches say of their ports."""
+"""Which links may be used, going by what their witnesses say."""
 
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
@@ -10,6 +10,7 @@ _LONGEST_HOLD = 32  # times the first
 @dataclass
 class _Link:
     down_ends: set[Hashable] = field(default_factory=set)
+    doubters: set[Hashable] = field(default_factory=set)
     hold: float = 0.0
     usable_from: float = -float("inf")
 
@@ -25,11 +26,13 @@ class HoldDown:
         self._clock = clock
         self._links: dict[int, _Link] = {}
 
-    def report(self, link: int, end: Hashable, up: bool) -> None:
+    def report(self, link: int, end: Hashable, up: bool | None) -> None:
+        """None is doubt, which holds a link until that witness speaks again."""
         if up and link not in self._links:
             return
         state, now = self._links.setdefault(link, _Link()), self._clock()
-        if not up:
+        (state.doubters.add if up is None else state.doubters.discard)(end)
+        if up is False:
             if not state.down_ends:
                 again = now < state.usable_from + 2 * state.hold
                 state.hold = min(2 * state.hold, _LONGEST_HOLD * self._seconds) if again else self._seconds
@@ -39,10 +42,23 @@ class HoldDown:
             state.usable_from = now + state.hold
 
     def down(self) -> frozenset[int]:
+        """The held links too."""
+        return self.held() | {link for link, each in self._links.items() if each.down_ends}
+
+    def held(self) -> frozenset[int]:
+        """The links that are avoided though nobody says that they are down."""
         now = self._clock()
         return frozenset(
-            link for link, each in self._links.items() if each.down_ends or now < each.usable_from
+            link
+            for link, each in self._links.items()
+            if not each.down_ends and (each.doubters or now < each.usable_from)
         )
+
+    def release(self, link: int) -> None:
+        """End a hold early. The next one is no shorter for it."""
+        state = self._links[link]
+        state.doubters.clear()
+        state.usable_from = min(state.usable_from, self._clock())
 
     def seconds_to_release(self) -> float:
         """How soon a held link may come back; infinite if none is held."""

@@ -1,8 +1,9 @@
-"""The loop: measure, decide, roll out; and reroute or repair whenever that cannot wait."""
+"""The loop: reroute, repair, obey, and only then optimise. It waits for neither the disk nor the solver."""
 
 import asyncio
 import logging
-from collections.abc import Hashable
+from collections import deque
+from collections.abc import Awaitable, Hashable
 from contextlib import suppress
 from functools import partial
 from math import inf
@@ -10,118 +11,229 @@ from time import monotonic
 
 import numpy as np
 
+from steadywan._base.errors import InputError
+from steadywan._controller.books import Books
 from steadywan._controller.connect import connect
+from steadywan._controller.detour import detoured, last_resorts
 from steadywan._controller.hold_down import HoldDown
 from steadywan._controller.metrics import Metrics
 from steadywan._controller.options import DEFAULT_INTERVAL, ControlOptions
-from steadywan._controller.planner import Overview, Planner, Update
+from steadywan._controller.planner import Request, Update, solve
+from steadywan._controller.reporter import Reporter
 from steadywan._controller.worker import Worker
 from steadywan._devices.live import Hooks
 from steadywan._model.arrays import Floats
+from steadywan._state.deciding import without_deciding
+from steadywan._state.maintenance import Order, on_drained
+from steadywan._state.orders import Orders
+from steadywan._state.plan import Plan
 
 log = logging.getLogger("steadywan")
 
 _SECONDS_FOR_FIRST_CONTACT = 1.0
+_SECONDS_FOR_FIRST_CHECK = 4.0
 
 
 class Controller:
-    def __init__(
-        self, planner: Worker[Planner], overview: Overview, options: ControlOptions, metrics: Metrics
-    ) -> None:
-        self.metrics = metrics
+    def __init__(self, books: Books, solver: Worker, options: ControlOptions, metrics: Metrics) -> None:
+        self.books, self.options, self.metrics = books, options, metrics
+        self.reporter = Reporter(books.network, metrics, books.stored_down)
         self.started = asyncio.Event()
-        self.rerouted = asyncio.Event()  # a plan that avoids the links that are down is in force
-        self.recording = asyncio.Lock()  # held from sending a phase until the state knows of it
-        self.interval = options.interval or overview.slot_seconds or DEFAULT_INTERVAL
-        self._planner, self._overview, self._options = planner, overview, options
+        self.rerouted = asyncio.Event()  # the solver's plan that avoids the links that are down is in force
+        self.recording = asyncio.Lock()  # held from sending a phase until the books know of it
+        self.interval = options.interval or books.plan.setup.slot_seconds or DEFAULT_INTERVAL
+        self.recent: deque[Plan] = deque(maxlen=3)  # since the last order
+        self._solver = solver
         self._wake = asyncio.Event()
         hooks = Hooks(
-            needed=partial(planner.call, Planner.needed),
+            needed=books.needed,
             changed=self._switch_changed,
             failed=partial(metrics.add, "rollout_errors_total"),
+            alarm=self.reporter.alarm,
         )
-        self._live = connect(overview, options, hooks)
-        self._fleet = self._live.fleet
-        self._links = HoldDown(options.hold_down)
-        self._planned_down = overview.down
-        self._replan = not overview.finished
+        self.live = connect(books.plan.setup, options, hooks)
+        self._fleet = self.live.fleet
+        self.links = HoldDown(options.hold_down)
+        self._down = books.stored_down  # as the plans know it
+        self._faced: Hashable = None  # the faults that `_reroute` has last looked at
+        self._replan = not books.finished or bool(on_drained(self.now()).any())
         self._awaited: frozenset[str] = frozenset()  # the switches that the latest plan had to do without
         self._measured: Floats | None = None
-        for link in range(overview.network.link_count):
-            for witness in self._live.links.witnesses(link):
-                self._links.report(link, witness, up=link not in overview.down)
+        self._solving: tuple[Request, dict[str, int], asyncio.Task[Update]] | None = None
+        self._order: tuple[Order, Orders] | None = None
+        self._obeyed = asyncio.Event()
+        for link in range(books.network.link_count):
+            for witness in self.live.links.witnesses(link):
+                self.links.report(link, witness, up=link not in self._down)
 
-    async def run(self) -> None:
+    def now(self) -> Plan:
+        return self.books.now(self.links.down())
+
+    async def obey(self, order: Order, orders: Orders) -> None:
+        """Return once the traffic that these orders move has moved, as far as it can."""
+        self._order = order, orders
+        self._obeyed.clear()
+        self.recent.clear()
+        self._wake.set()
+        await self._obeyed.wait()
+        if order.moves_traffic:
+            await asyncio.sleep(self._fleet.changed_at + self.options.drain - monotonic())
+
+    async def run(self, warmed_up: Awaitable[object]) -> None:
         """Until cancelled."""
         async with asyncio.TaskGroup() as tasks:
-            tasks.create_task(self._live.links.watch(self._link_reported))
+            tasks.create_task(self.live.links.watch(self._link_reported))
             tasks.create_task(self._fleet.keep_connected())
             with suppress(TimeoutError):
                 await asyncio.wait_for(self._fleet.tried(), _SECONDS_FOR_FIRST_CONTACT)
-            await self._repair()
-            await self._planner.call(Planner.warm_up)
-            await self._repair()
-            await self._live.demand.measure()
-            tasks.create_task(self._keep_measuring())
-            verb = "Observing" if self._options.observe else "Controlling"
-            log.info("%s %d switches, every %g s.", verb, len(self._overview.network.nodes), self.interval)
-            self.started.set()
-            while True:
-                await self._next()
+            if not self.options.observe:
+                await self._take_charge()
+            tasks.create_task(self._keep_measuring(warmed_up))
+            try:
+                while True:
+                    await self._next()
+            finally:
+                if self._solving:
+                    self._solving[2].cancel()
+
+    async def _take_charge(self) -> None:
+        """The state may not know of a failure, and the switches must not be brought back to a dead link."""
+        lost = frozenset(name for name, connected in self._fleet.connected().items() if not connected)
+        if update := await self._detour(lost):
+            self._commit(update)
+            self.books.record(1)
+        if self._fleet.needs_repair():
+            await self._fleet.reconcile()
+        if update and self._fleet.away() <= lost:
+            log.info("Plan %d is in force.", self.books.plan.number)
+        self._faced = None
 
     async def _next(self) -> None:
         """Do the most pressing thing, or wait for one."""
         fleet = self._fleet
         self._wake.clear()
-        await self._repair()
-        tidy_in = fleet.changed_at + self._options.drain - monotonic()
+        tidy_in = fleet.changed_at + self.options.drain - monotonic()
         if not fleet.untidy or fleet.away():
             tidy_in = inf
-        if self._links_changed() or self._replan or self._awaited - fleet.away():
-            await self._decide(None)
+        if self._faults() != self._faced:
+            await self._reroute()
+        elif fleet.needs_repair() and not self.options.observe:
+            await fleet.reconcile()
+        elif self._order:
+            self._take_order(*self._order)
+        elif self._solving and self._solving[2].done():
+            await self._take_solution(*self._solving)
+        elif not self._solving and (self._replan or self._awaited - fleet.away()):
+            self._start_solving(None)
         elif tidy_in <= 0:
             async with self.recording:
                 await fleet.tidy()
-                await self._finish()
-        elif self._measured is not None and tidy_in == inf:
+                self._finish()
+        elif not self._solving and self._measured is not None and tidy_in == inf:
             measured, self._measured = self._measured, None
-            await self._decide(measured)
+            self._start_solving(measured)
         else:
             await self._sleep(tidy_in)
 
-    async def _decide(self, measured: Floats | None) -> None:
-        fleet, down, network = self._fleet, self._links.down(), self._overview.network
-        for verb, links in (("Down", down - self._planned_down), ("Back up", self._planned_down - down)):
-            if links:
-                log.warning("%s: %s.", verb, ", ".join(repr(network.link_name(e)) for e in sorted(links)))
-        self._planned_down, self._replan = down, False
-        fleet.hurry.clear()
-        away = frozenset() if self._options.observe else fleet.away()
-        generations = fleet.generations()
-        update = await self._planner.call(Planner.plan, measured, self.interval, down, away)
-        self._awaited = away if update.held_back else frozenset()
-        self._publish(update)
-        if update.text is not None:
-            print(update.text, flush=True)
-        elif len(update.phases) > 1:
-            await self._roll_out(update, {name: generations[name] for name in update.relies_on - away})
-        else:
-            await self._finish()
-        if down and not self._replan:
-            self.rerouted.set()
+    def _away(self) -> frozenset[str]:
+        return frozenset() if self.options.observe else self._fleet.away()
 
-    async def _roll_out(self, update: Update, relied_on: dict[str, int]) -> None:
-        fleet, counted = self._fleet, False
+    def _faults(self) -> Hashable:
+        return self.links.down(), self.links.held(), self._away(), self.books.plan.orders
+
+    async def _reroute(self) -> None:
+        generations, away = self._fleet.generations(), self._away()
+        if update := await self._detour(away):
+            self._commit(update)
+            await self._roll_out(update, generations, away)
+        self.reporter.paths(self.now())
+
+    async def _detour(self, away: frozenset[str]) -> Update | None:
+        """Take in what the links have done, and plan for the traffic that is being lost."""
+        for link in last_resorts(self.now(), self.links.held()):
+            log.warning("Using %r now, since a flow has no other path.", self.books.network.link_name(link))
+            self.links.release(link)
+        self._faced, down = self._faults(), self.links.down()
+        self._fleet.hurry.clear()
+        self.reporter.links(down)
+        self._replan, self._down = self._replan or down != self._down, down
+        if self.options.observe or not (
+            plan := await asyncio.to_thread(detoured, self.books.now(down), away)
+        ):
+            return None
+        self._replan = True
+        return await asyncio.to_thread(Update.of, without_deciding(plan, self.books.past()), urgent=True)
+
+    def _take_order(self, order: Order, orders: Orders) -> None:
+        """It is stored at once. The solver then moves the traffic."""
+        books, self._order = self.books, None
+        if orders != books.plan.orders:
+            plan = books.plan.successor(order.command, books.installed, orders=orders)
+            books.commit(without_deciding(plan, books.past()))
+            log.info("Plan %d: by order. %s", plan.number, order.done)
+            self._finish()
+        if order.moves_traffic:
+            self._replan = True
+        else:
+            self._obeyed.set()
+
+    def _start_solving(self, measured: Floats | None) -> None:
+        request = Request(
+            past=self.books.past(),
+            measured=measured,
+            seconds=self.interval,
+            capacity=self.books.capacity(self._down),
+            away=self._away(),
+            observe=self.options.observe,
+        )
+        task = asyncio.create_task(self._solver.call(solve, request))
+        task.add_done_callback(lambda _: self._wake.set())
+        self._solving = request, self._fleet.generations(), task
+        self._replan, self._awaited = False, frozenset()
+
+    async def _take_solution(
+        self, request: Request, generations: dict[str, int], task: asyncio.Task[Update]
+    ) -> None:
+        self._solving = None
+        if error := task.exception():
+            reason = error if isinstance(error, InputError | ChildProcessError) else repr(error)
+            self.reporter.alarm("solver", f"No plan could be made, so traffic is only rerouted. {reason}")
+        elif request.past.plan is not self.books.plan or request.capacity[list(self._down)].any():
+            # It has been overtaken. Its measurement is still news.
+            self._measured = request.measured if self._measured is None else self._measured
+            self._replan |= request.measured is None
+            return
+        else:
+            self.reporter.alarm("solver", None)
+            update = task.result()
+            self._awaited = request.away if update.held_back else frozenset()
+            self._commit(update, self._awaited)
+            await self._roll_out(update, generations, request.away)
+            self.reporter.paths(self.now())
+        if not (self._replan or self._order):
+            self._obeyed.set()
+            if self._down:
+                self.rerouted.set()
+
+    def _commit(self, update: Update, without: frozenset[str] = frozenset()) -> None:
+        self.books.commit(update.decision)
+        self.recent.append(self.books.plan)
+        self.reporter.plan(update, without)
+
+    async def _roll_out(self, update: Update, generations: dict[str, int], away: frozenset[str]) -> None:
+        fleet, number, counted = self._fleet, self.books.plan.number, False
+        if len(update.phases) < 2 and not any(update.phases):
+            self._finish()
+            return
+        relied_on = {name: generations[name] for name in update.relies_on - away}
         for index, phase in enumerate(update.phases):
             # A switch answers before its datapath has changed, so each phase is given time to take hold.
-            going = await self._pause(0 if update.urgent or not index else self._options.drain, relied_on)
+            wait = 0 if update.urgent or not index else self.options.drain
+            going = await self._pause(wait, relied_on, update.urgent)
             if going:
                 async with self.recording:
                     failed = await fleet.apply(phase) if phase else set()
-                    if update.urgent and not index and not failed:
-                        continue  # the disk is not waited for: the stage's record covers these tunnels
-                    done = set(self._overview.network.nodes) - failed if failed else None
-                    moved = await self._planner.call(Planner.record, index, done)
+                    moved = self.books.record(index, set(generations) - failed if failed else None)
                 self.metrics.add("traffic_moved_mbps_total", moved)
                 if index and not counted and len(failed) < len(phase):
                     self.metrics.add("updates_total")
@@ -129,12 +241,12 @@ class Controller:
                 going = not failed
             if not going:
                 where = f"stage {index}" if index else "its new tunnels"
-                log.warning("Plan %d stopped at %s; the rest is planned again.", update.number, where)
-                self._replan = True
+                log.warning("Plan %d stopped at %s; the rest is planned again.", number, where)
+                self._replan, self._faced = True, None
                 return
-        log.info("Plan %d is in force.", update.number)
+        log.info("Plan %d is in force.", number)
 
-    async def _pause(self, seconds: float, relied_on: dict[str, int]) -> bool:
+    async def _pause(self, seconds: float, relied_on: dict[str, int], urgent: bool) -> bool:
         """Wait until the last change is this old. False as soon as the plan has been overtaken.
 
         A switch that has been read again since the plan was made may have lost the plan's new tunnels.
@@ -142,32 +254,36 @@ class Controller:
         fleet = self._fleet
         while (
             not fleet.hurry.is_set()
+            and (urgent or not self._order)
             and fleet.away().isdisjoint(relied_on)
             and relied_on.items() <= fleet.generations().items()
         ):
             if (left := fleet.changed_at + seconds - monotonic()) <= 0:
                 return True
-            await self._sleep(left)
-            self._wake.clear()
-            await self._repair()
+            if fleet.needs_repair():
+                await fleet.reconcile()
+            else:
+                await self._sleep(left)
+                self._wake.clear()
         return False
 
-    async def _repair(self) -> None:
-        """Reconcile the switches that need it, unless a reroute comes first."""
-        pressed = self.started.is_set() and self._links.down() - self._planned_down
-        if self._fleet.needs_repair() and not (self._options.observe or pressed):
-            await self._fleet.reconcile()
-
-    async def _finish(self) -> None:
+    def _finish(self) -> None:
         if not self._fleet.untidy:
-            await self._planner.call(Planner.finish)
+            self.books.finish()
 
-    async def _keep_measuring(self) -> None:
+    async def _keep_measuring(self, warmed_up: Awaitable[object]) -> None:
+        with suppress(TimeoutError):
+            await asyncio.wait_for(self.live.links.checked(), _SECONDS_FOR_FIRST_CHECK)
+        await warmed_up
+        await self.live.demand.measure()
+        verb = "Observing" if self.options.observe else "Controlling"
+        log.info("%s %d switches, every %g s.", verb, len(self.books.network.nodes), self.interval)
+        self.started.set()
         due = monotonic()
         while True:
             due = max(due + self.interval, monotonic() + self.interval / 2)
             await asyncio.sleep(due - monotonic())
-            measured = await self._live.demand.measure()
+            measured = await self.live.demand.measure()
             missing = int(np.isnan(measured).sum())
             self.metrics.set("unmeasured_flows", missing)
             if missing == len(measured):
@@ -178,33 +294,21 @@ class Controller:
             self._wake.set()
 
     async def _sleep(self, seconds: float) -> None:
-        seconds = min(seconds, self._links.seconds_to_release())
+        seconds = min(seconds, self.links.seconds_to_release())
         with suppress(TimeoutError):
             async with asyncio.timeout(None if seconds == inf else seconds):
                 await self._wake.wait()
 
-    def _links_changed(self) -> bool:
-        return self._links.down() != self._planned_down
-
-    def _link_reported(self, link: int, witness: Hashable, up: bool) -> None:
-        self._links.report(link, witness, up)
-        if self._links.down() - self._planned_down and not self._fleet.hurry.is_set():
+    def _link_reported(self, link: int, witness: Hashable, up: bool | None) -> None:
+        held = self.links.held()
+        self.links.report(link, witness, up)
+        may_help = self.reporter.stranded and self.links.held() - held
+        if (self.links.down() - self._down or may_help) and not self._fleet.hurry.is_set():
             self._fleet.hurry.set()
             self._fleet.try_again()
+            self._faced = None
         self._wake.set()
 
     def _switch_changed(self) -> None:
         self.metrics.set("switch_connected", dict(self._fleet.connected()))
         self._wake.set()
-
-    def _publish(self, update: Update) -> None:
-        note = f"; it does without {', '.join(map(repr, sorted(self._awaited)))}" if self._awaited else ""
-        log.info("Plan %d: %s%s.", update.number, update.summary, note)
-        network, metrics = self._overview.network, self.metrics
-        metrics.add("decisions_total")
-        metrics.set("solve_seconds", update.solve_seconds)
-        metrics.set("gap", update.gap)
-        links = range(network.link_count)
-        metrics.set("link_up", {network.link_name(link): link not in self._planned_down for link in links})
-        if update.utilization is not None:
-            metrics.set("link_utilization", update.utilization)

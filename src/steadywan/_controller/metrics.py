@@ -1,30 +1,39 @@
-"""The controller's figures, served in Prometheus's text format."""
+"""The controller's figures, served to Prometheus."""
 
-import asyncio
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
 
 from steadywan._base.errors import InputError
+from steadywan._base.extras import import_extra
 
-# name: (type, the label that tells its values apart, help)
+# name: (the label that tells its values apart, help). Those that end in _total are counters.
 _METRICS = {
-    "link_utilization": ("gauge", "link", "Measured demand on the installed splits, over capacity."),
-    "link_up": ("gauge", "link", "0 while a link is down or held down."),
-    "switch_connected": ("gauge", "switch", "1 while the switch answers."),
-    "unmeasured_flows": ("gauge", None, "Flows whose counter was missing or reset in the last interval."),
-    "solve_seconds": ("gauge", None, "Time taken to decide and plan the last change."),
-    "gap": ("gauge", None, "How far from its optimum the last decision may be."),
-    "decisions_total": ("counter", None, "Decisions made, reroutes included."),
-    "updates_total": ("counter", None, "Rollouts that changed a split."),
-    "traffic_moved_mbps_total": ("counter", None, "Traffic that was moved to another tunnel, in Mbit/s."),
-    "rollout_errors_total": ("counter", None, "Bundles that were refused or went unanswered."),
+    "link_utilization": ("link", "Measured demand on the installed splits, over capacity."),
+    "link_up": ("link", "0 while a link is down or held down."),
+    "link_drained": ("link", "1 while a link is drained."),
+    "switch_connected": ("switch", "1 while the switch answers."),
+    "flows_without_path": (None, "Flows whose traffic is dropped for want of a path."),
+    "traffic_without_path_mbps": (None, "The demand of those flows, in Mbit/s."),
+    "alarms": (None, "Alarms that are raised."),
+    "in_charge": (None, "0 while the controller only observes or stands by."),
+    "paused": (None, "1 while optimising is paused."),
+    "unmeasured_flows": (None, "Flows whose counter was missing or reset in the last interval."),
+    "doubted_measurements_total": ("reason", "Measurements that were not believed."),
+    "solve_seconds": (None, "Time taken to decide and plan the last change."),
+    "gap": (None, "How far from its optimum the last decision may be."),
+    "decisions_total": (None, "Decisions made, reroutes included."),
+    "updates_total": (None, "Rollouts that changed a split."),
+    "traffic_moved_mbps_total": (None, "Traffic that was moved to another tunnel, in Mbit/s."),
+    "rollout_errors_total": (None, "Bundles that were refused or went unanswered."),
 }
-_REQUEST_SECONDS = 5.0
 
 
 class Metrics:
     def __init__(self) -> None:
         self._values: dict[str, dict[str, float]] = {
-            name: {"": 0} if kind == "counter" else {} for name, (kind, _, _) in _METRICS.items()
+            name: {"": 0} if name.endswith("_total") and not label else {}
+            for name, (label, _) in _METRICS.items()
         }
 
     def __getitem__(self, name: str) -> float:
@@ -33,41 +42,40 @@ class Metrics:
     def set(self, name: str, value: float | dict[str, float] | None) -> None:
         self._values[name] = value if isinstance(value, dict) else {} if value is None else {"": value}
 
-    def add(self, name: str, amount: float = 1) -> None:
-        self._values[name][""] += amount
+    def add(self, name: str, amount: float = 1, label: str = "") -> None:
+        # Replaced whole, since the server's thread may be reading it.
+        self._values[name] = self._values[name] | {label: self._values[name].get(label, 0) + amount}
 
-    def text(self) -> str:
-        lines = []
-        for name, (kind, label, help) in _METRICS.items():
-            lines += [f"# HELP steadywan_{name} {help}", f"# TYPE steadywan_{name} {kind}"]
+    def clear_gauges(self) -> None:
+        self._values |= {name: {} for name in _METRICS if not name.endswith("_total")}
+
+    def collect(self) -> Iterator[Any]:
+        from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily
+
+        for name, (label, help) in _METRICS.items():
+            kind = CounterMetricFamily if name.endswith("_total") else GaugeMetricFamily
+            family = kind(f"steadywan_{name}", help, labels=[label] if label else [])
             for key, value in self._values[name].items():
-                escaped = key.replace("\\", "\\\\").replace('"', '\\"').replace("\n", "\\n")
-                selector = f'{{{label}="{escaped}"}}' if label else ""
-                lines.append(f"steadywan_{name}{selector} {float(value)!r}")
-        return "\n".join(lines) + "\n"
+                family.add_metric([key] if label else [], float(value))
+            yield family
 
-    async def serve(self, where: str) -> asyncio.Server:
-        """Listen at `[HOST:]PORT`."""
+    @contextmanager
+    def served(self, where: str) -> Iterator[None]:
+        """Listen at `[HOST:]PORT` meanwhile."""
         host, _, port = where.rpartition(":")
         if not (port.isascii() and port.isdigit() and len(port) <= 5 and 0 < int(port) < 65536):
             raise InputError(f"--metrics must be PORT or HOST:PORT, such as 9109, not {where!r}.")
+        prometheus = import_extra("prometheus_client", "control", InputError)
+        registry = prometheus.CollectorRegistry()
+        registry.register(self)
         try:
-            return await asyncio.start_server(self._answer, host.strip("[]") or "127.0.0.1", int(port))
+            server, _ = prometheus.start_http_server(int(port), host.strip("[]") or "127.0.0.1", registry)
         except (OSError, UnicodeError) as error:
             raise InputError(f"--metrics {where}: cannot listen there ({error}). Choose another.") from None
-
-    async def _answer(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
-        with suppress(OSError, EOFError, asyncio.LimitOverrunError):
-            async with asyncio.timeout(_REQUEST_SECONDS):
-                request = await reader.readuntil(b"\r\n\r\n")
-                found = request.startswith((b"GET /metrics ", b"GET /metrics?"))
-                body = (self.text() if found else "Ask for /metrics.\n").encode()
-                head = (
-                    f"HTTP/1.1 {'200 OK' if found else '404 Not Found'}\r\n"
-                    "Content-Type: text/plain; version=0.0.4; charset=utf-8\r\n"
-                    f"Content-Length: {len(body)}\r\nConnection: close\r\n\r\n"
-                )
-                writer.write(head.encode() + body)
-                writer.close()
-                await writer.wait_closed()
-        writer.transport.abort()
+        server.RequestHandlerClass.timeout = 10  # else each client that says nothing keeps a thread
+        server.handle_error = lambda *_: None
+        try:
+            yield
+        finally:
+            server.shutdown()
+            server.server_close()

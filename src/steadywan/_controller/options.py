@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from pathlib import Path
 
+from steadywan._base.errors import InputError
 from steadywan._base.option import Option
 
 DEFAULT_INTERVAL = 300.0
@@ -19,7 +20,9 @@ class ControlOptions:
     drain: float = 1.0
     hold_down: float = 10.0
     timeout: float = 5.0
+    mtu: int = 1500  # the longest IP packet that hosts send
     observe: bool = False
+    standby: bool = False
     metrics: str | None = None
     ca: Path | None = None
     certificate: Path | None = None
@@ -29,6 +32,9 @@ class ControlOptions:
         for name, least in (("interval", 0.1), ("drain", 0), ("hold_down", 0), ("timeout", 0.1)):
             if (value := getattr(self, name)) is not None:
                 _check_range(name, value, least, _DAY)
+        _check_range("mtu", self.mtu, 576, 60_000)
+        if self.observe and self.standby:
+            raise InputError("An observer never takes over. Give --observe or --standby, not both.")
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -5,18 +5,24 @@ import logging
 import os
 import signal
 import sys
-from collections.abc import AsyncIterator
-from contextlib import AsyncExitStack, asynccontextmanager, closing, suppress
+from collections.abc import AsyncIterator, Awaitable
+from contextlib import ExitStack, asynccontextmanager, closing, suppress
 from pathlib import Path
 
+from steadywan._base.errors import InputError
+from steadywan._controller import channel
+from steadywan._controller.books import Books
+from steadywan._controller.commands import Commands
+from steadywan._controller.journal import Journal
 from steadywan._controller.loop import Controller
 from steadywan._controller.metrics import Metrics
 from steadywan._controller.options import ControlOptions
-from steadywan._controller.planner import Planner
+from steadywan._controller.warm_up import rehearse
 from steadywan._controller.worker import Worker
 
 log = logging.getLogger("steadywan")
 
+_SECONDS_FOR_LOCK, _SECONDS_TO_WRITE = 3.0, 2.0
 _SYSLOG_LEVELS = {logging.INFO: 6, logging.WARNING: 4, logging.ERROR: 3}
 
 
@@ -25,53 +31,120 @@ def control(state: Path, options: ControlOptions) -> None:
     log.setLevel(logging.INFO)
     for handler in logging.root.handlers:
         handler.setFormatter(
-            _Journal() if _logs_to_journal() else logging.Formatter("%(asctime)s %(message)s")
+            _ForSystemd() if _logs_to_journal() else logging.Formatter("%(asctime)s %(message)s")
         )
     asyncio.run(_until_signalled(state, options))
     log.info("Stopped. The switches keep forwarding.")
 
 
-@asynccontextmanager
-async def controlling(state: Path, options: ControlOptions) -> AsyncIterator[Controller]:
-    """Run a controller meanwhile. If it fails, the body is cancelled and its error is raised."""
-    async with AsyncExitStack() as stack:
-        planner = stack.enter_context(closing(Worker(Planner, state, options.observe)))
-        overview, metrics = await planner.call(Planner.overview), Metrics()
-        stack.push_async_callback(_release_state, planner)
-        controller = Controller(planner, overview, options, metrics)
-        if overview.slot_seconds not in (None, controller.interval):
+class _Service:
+    """What outlasts a controller's terms in charge."""
+
+    def __init__(self, state: Path, options: ControlOptions, stack: ExitStack) -> None:
+        self._state, self._options, self._metrics = state, options, Metrics()
+        self._solver = stack.enter_context(closing(Worker()))
+        self._warming: asyncio.Task[None] | None = None
+        self._stack = stack
+        if options.metrics is not None:
+            stack.enter_context(self._metrics.served(options.metrics))
+
+    async def run(self) -> None:
+        """Until cancelled. A controller that is deposed stands by."""
+        waiting = self._options.standby
+        while True:
+            with closing(Journal(self._state)) as journal:
+                if waiting:
+                    await self._stand_by(journal)
+                async with self.in_charge(journal, took_over=waiting) as controller:
+                    election = controller.live.election
+                    await (election.lost if election else asyncio.Event()).wait()
+            log.error("Another controller has taken over as master. This one has stopped writing.")
+            waiting = True
+
+    @asynccontextmanager
+    async def in_charge(self, journal: Journal, took_over: bool = False) -> AsyncIterator[Controller]:
+        options = self._options
+        if not options.observe:
+            # A forerunner that hangs keeps the lock, and a full disk refuses it. Neither may stop a reroute.
+            with suppress(OSError, *[InputError] * took_over):
+                journal.lock(wait=0 if took_over else _SECONDS_FOR_LOCK)
+        controller = self._controller(None if options.observe else journal)
+        if (slot := controller.books.plan.setup.slot_seconds) not in (None, controller.interval):
             log.warning(
                 "The state's slots are %g s long, so daily patterns will be misread with --interval %g.",
-                overview.slot_seconds,
+                slot,
                 controller.interval,
             )
-        if options.metrics is not None:
-            stack.callback((await metrics.serve(options.metrics)).close)
+        self._metrics.set("in_charge", not options.observe)
+        work = [controller.run(self._warm_up(controller.books))]
+        if not options.observe:
+            alarm = controller.reporter.alarm
+            work += [journal.watch(alarm), channel.serve(self._state, Commands(controller).handlers, alarm)]
         try:
             async with asyncio.TaskGroup() as tasks:
-                running = tasks.create_task(controller.run())
+                running = list(map(tasks.create_task, work))
                 try:
                     yield controller
                 finally:
                     async with controller.recording:
-                        running.cancel()
+                        for task in running:
+                            task.cancel()
         except ExceptionGroup as group:
             error: Exception = group
             while isinstance(error, ExceptionGroup):
                 error = error.exceptions[0]
             raise error from None
+        finally:
+            await journal.written(_SECONDS_TO_WRITE)
+
+    async def _stand_by(self, journal: Journal) -> None:
+        controller = self._controller(None)
+        self._metrics.clear_gauges()
+        self._metrics.set("in_charge", False)
+        await self._warm_up(controller.books)
+        log.info("Standing by for %d switches.", len(controller.books.network.nodes))
+        if controller.live.election:
+            await controller.live.election.vacant()
+        else:
+            while not _has_locked(journal):
+                await asyncio.sleep(0.2)
+        log.warning("No controller is in charge. Taking over.")
+
+    def _controller(self, journal: Journal | None) -> Controller:
+        return Controller(Books(self._state, journal), self._solver, self._options, self._metrics)
+
+    def _warm_up(self, books: Books) -> Awaitable[None]:
+        async def rehearsed() -> None:
+            try:
+                await self._solver.call(rehearse, books.past(), books.capacity())
+            except Exception as error:  # a real decision will raise the alarm
+                log.warning("The solver could not be warmed up: %s", error)
+
+        if self._warming is None:
+            self._warming = asyncio.create_task(rehearsed())
+            self._stack.callback(self._warming.cancel)
+        return asyncio.shield(self._warming)
 
 
-async def _release_state(planner: Worker[Planner]) -> None:
-    """A solve is not waited for: ending its process releases the state just as safely."""
-    with suppress(TimeoutError, ChildProcessError):
-        await asyncio.wait_for(planner.call(Planner.close), 1)
+@asynccontextmanager
+async def controlling(state: Path, options: ControlOptions) -> AsyncIterator[Controller]:
+    """Run a controller meanwhile. If it fails, the body is cancelled and its error is raised."""
+    with ExitStack() as stack, closing(Journal(state)) as journal:
+        async with _Service(state, options, stack).in_charge(journal) as controller:
+            yield controller
+
+
+def _has_locked(journal: Journal) -> bool:
+    with suppress(InputError, OSError):
+        journal.lock(wait=0)
+        return True
+    return False
 
 
 async def _until_signalled(state: Path, options: ControlOptions) -> None:
     async def serve() -> None:
-        async with controlling(state, options):
-            await asyncio.Future()
+        with ExitStack() as stack:
+            await _Service(state, options, stack).run()
 
     task = asyncio.create_task(serve())
     for number in (signal.SIGINT, signal.SIGTERM):
@@ -80,7 +153,7 @@ async def _until_signalled(state: Path, options: ControlOptions) -> None:
         await task
 
 
-class _Journal(logging.Formatter):
+class _ForSystemd(logging.Formatter):
     """systemd adds the time, and reads a line's level from its first three characters."""
 
     def format(self, record: logging.LogRecord) -> str:

@@ -42,14 +42,14 @@ def without_changing(plan: Plan, away: Collection[str], max_stages: int) -> Plan
     blocked = whole_flow((stuck & (before != after)) | (barred & (after > 0)))
     if not blocked.any():
         return plan
-    overlay = Overlay(tunnels, plan.capacity)
+    overlay = Overlay(tunnels, plan.usable)
     shortest = overlay.cheapest(np.where(barred, np.inf, tunnels.length(plan.setup.settings.metric)))
     broken = ~whole_flow(before > 0) | whole_flow((before > 0) & ~overlay.live)
     escapes = broken & ~stuck & whole_flow(overlay.live & ~barred)
     shares = np.where(blocked, np.where(escapes, shortest, before), after)
     buckets = plan.setup.buckets
     stages, overload = plan_stages(
-        overlay,
+        Overlay(tunnels, plan.capacity),
         plan.demand / buckets,
         plan.before.grown(tunnels.flow_count),
         np.rint(shares * buckets).astype(np.int64),

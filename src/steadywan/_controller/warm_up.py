@@ -8,24 +8,24 @@ from steadywan._model.arrays import Floats
 from steadywan._model.network import Network, utilization
 from steadywan._model.overlay import Overlay
 from steadywan._model.tunnels import Tunnels
-from steadywan._state.deciding import decide
-from steadywan._state.state import State
+from steadywan._state.deciding import Past, decide
+from steadywan._tunnels.cheapest import PathSearch
 from steadywan._update.stages.plan import plan_stages
 
 
-def rehearse(state: State, capacity: Floats) -> None:
+def rehearse(past: Past, capacity: Floats) -> None:
     log = logging.getLogger("steadywan")
     log.disabled = True
     try:
-        if len(state.tunnels):
-            _congestion_and_failure(state, capacity)
+        if len(past.plan.tunnels):
+            _congestion_and_failure(past, capacity)
         _swap()
     finally:
         log.disabled = False
 
 
-def _congestion_and_failure(state: State, capacity: Floats) -> None:
-    tunnels = state.tunnels
+def _congestion_and_failure(past: Past, capacity: Floats) -> None:
+    tunnels = past.plan.tunnels
     even = Overlay(tunnels, capacity).normalised(np.ones(len(tunnels)))
     peak = utilization(tunnels.link_load(even), capacity).max()
     measured = np.full((1, tunnels.flow_count), 1.2 / (peak or 1))
@@ -33,7 +33,7 @@ def _congestion_and_failure(state: State, capacity: Floats) -> None:
     cut = capacity.copy()
     cut[tunnels.links[tunnels.link_start[:-1][tunnels.flow == tunnels.flow[0]]]] = 0
     for each in (capacity, cut):
-        decide(state.past(), "step", state.setup, measured, each, None, max_stages=1)
+        decide(past, "step", past.plan.setup, measured, each, None, max_stages=1)
 
 
 def _swap() -> None:
@@ -44,3 +44,6 @@ def _swap() -> None:
     tunnels = tunnels.extended([0, 0, 1, 1], [[0], [1, 2], [0], [1, 2]])
     table = np.array([[0] * 4, [1] * 4], np.int16)
     plan_stages(Overlay(tunnels, network.capacity), np.ones(2), table, np.array([0, 4, 4, 0]), 4)
+    # And the kernels by which a flow gains a path.
+    found = PathSearch(tunnels, network.capacity).under(np.ones(3)).paths(np.ones(2, np.bool_))
+    _ = tunnels.joined(found).find(found), tunnels.joined(found).links

@@ -1,7 +1,8 @@
-"""An object kept in another process. A solver holds the interpreter's lock, so a thread would not do."""
+"""Calls made in another process. A solver holds the interpreter's lock, so a thread would not do."""
 
 import asyncio
 import logging
+import pickle
 import signal
 import subprocess
 import sys
@@ -9,21 +10,38 @@ import threading
 import traceback
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from multiprocessing.connection import Connection, Pipe
 from os import _exit
-from typing import Any, Concatenate, Generic, ParamSpec, TypeVar
+from typing import Any, ParamSpec, TypeVar
 
-T = TypeVar("T")
 R = TypeVar("R")
 P = ParamSpec("P")
 
 _START = "import sys; from steadywan._controller.worker import serve; serve(int(sys.argv[1]))"
 
 
-class Worker(Generic[T]):
-    """Calls run one at a time, in order. The process ends when this one does, however that happens."""
+class Worker:
+    """Calls run one at a time, in order. The process ends when this one does, however that happens.
 
-    def __init__(self, make: Callable[..., T], *arguments: Any) -> None:
+    If it dies, the call in hand fails and the next starts another.
+    """
+
+    def __init__(self) -> None:
+        self._thread = ThreadPoolExecutor(1)
+        self._closed = False
+        self._start()
+
+    async def call(self, function: Callable[P, R], *arguments: P.args, **named: P.kwargs) -> R:
+        return await asyncio.wrap_future(self._thread.submit(self._call, function, arguments, named))
+
+    def close(self) -> None:
+        self._closed = True
+        self._process.kill()
+        self._thread.shutdown(cancel_futures=True)
+        self._stop()
+
+    def _start(self) -> None:
         self._pipe, theirs = Pipe()
         self._process = subprocess.Popen(
             [sys.executable, "-P", "-c", _START, str(theirs.fileno())],
@@ -32,24 +50,23 @@ class Worker(Generic[T]):
             start_new_session=True,
         )
         theirs.close()
-        self._pipe.send((make, arguments))
-        self._thread = ThreadPoolExecutor(1)
 
-    async def call(self, method: Callable[Concatenate[T, P], R], *arguments: P.args, **named: P.kwargs) -> R:
-        return await asyncio.wrap_future(self._thread.submit(self._call, method, arguments, named))
-
-    def close(self) -> None:
-        self._process.kill()
-        self._process.communicate()
-        self._thread.shutdown(cancel_futures=True)
-        self._pipe.close()
+    def _stop(self) -> None:
+        if not self._pipe.closed:
+            self._process.kill()
+            self._process.communicate()
+            self._pipe.close()
 
     def _call(self, *call: Any) -> Any:
+        if self._process.poll() is not None and not self._closed:
+            self._stop()
+            self._start()
         try:
-            self._pipe.send(call)
+            self._pipe.send_bytes(_pickled(call))
             while isinstance(answer := self._pipe.recv(), logging.LogRecord):
                 logging.getLogger("steadywan").handle(answer)
         except (EOFError, OSError):
+            self._stop()
             raise ChildProcessError(
                 "The process that solves has ended, perhaps for want of memory."
             ) from None
@@ -57,6 +74,14 @@ class Worker(Generic[T]):
         if failed:
             raise result
         return result
+
+
+def _pickled(value: object) -> bytes:
+    """Another thread may fill in a cached property meanwhile, which spoils an attempt."""
+    for _ in range(10):
+        with suppress(RuntimeError):
+            return pickle.dumps(value)
+    return pickle.dumps(value)
 
 
 class _Forward(logging.Handler):
@@ -75,13 +100,10 @@ def serve(descriptor: int) -> None:
     pipe = Connection(descriptor)
     logging.getLogger("steadywan").addHandler(_Forward(pipe))
     try:
-        make, made_from = pipe.recv()
-        kept = None
         while True:
-            method, arguments, named = pipe.recv()
+            function, arguments, named = pipe.recv()
             try:
-                kept = make(*made_from) if kept is None else kept
-                answer = False, method(kept, *arguments, **named)
+                answer = False, function(*arguments, **named)
             except Exception as error:
                 error.add_note(traceback.format_exc())
                 answer = True, error

@@ -8,7 +8,10 @@ from typing import Protocol
 from steadywan._devices.device import Payloads
 from steadywan._model.arrays import Floats
 
-LinkReport = Callable[[int, Hashable, bool], None]  # the link, who says so, and whether it is up
+# The link, who says so, and whether it is up. None is doubt: the link is then used only as a last resort.
+LinkReport = Callable[[int, Hashable, bool | None], None]
+# What it is about, and a sentence for the log and for `status`. None clears it. Repeats are harmless.
+Alarm = Callable[[str, str | None], None]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -18,6 +21,7 @@ class Hooks:
     needed: Callable[[Collection[str]], Awaitable[Payloads]]  # all that steers nothing through these nodes
     changed: Callable[[], None]  # a node has come or gone, or needs repair
     failed: Callable[[], None]  # a change was refused or went unanswered
+    alarm: Alarm
 
 
 class Fleet(Protocol):
@@ -66,9 +70,22 @@ class LinkSource(Protocol):
     async def watch(self, report: LinkReport) -> None:
         """Until cancelled."""
 
+    async def checked(self) -> None:
+        """Wait until each link that can be reported on has been."""
+
+
+class Election(Protocol):
+    """How the nodes choose one writer among controllers. Keeping the fleet connected claims the place."""
+
+    lost: asyncio.Event
+
+    async def vacant(self) -> None:
+        """Wait, changing nothing, until no controller is in charge."""
+
 
 @dataclass(frozen=True)
 class LiveNetwork:
     fleet: Fleet
     demand: DemandSource
     links: LinkSource
+    election: Election | None = None  # without one, the state's lock alone says who writes

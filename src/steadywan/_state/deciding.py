@@ -21,6 +21,7 @@ from steadywan._schemes.paths.keeping import Keys
 from steadywan._state.clock import costs_after, utc_now
 from steadywan._state.gained import without_retired
 from steadywan._state.labels import Retired
+from steadywan._state.orders import Orders
 from steadywan._state.packing import pack, unpack
 from steadywan._state.plan import Plan
 from steadywan._state.setup import Setup
@@ -60,16 +61,20 @@ def decide(
     max_stages: int | None = None,
     *,
     hurried: bool = True,
+    orders: Orders | None = None,
 ) -> Decision:
     """Observe the rows of `measured`, which may be none, and plan the slot after them.
 
     Rates are Mbit/s, already scaled. NaN is a missing measurement, and a link with capacity 0 is down.
     If `hurried`, traffic that is being lost moves in the first stage, whatever that overloads.
+    Without `orders`, those of the past hold.
     """
     tunnels, settings = setup.tunnels, setup.settings
     before = past.installed if past else Installed(empty_table(0, setup.buckets), np.zeros(0, np.int64))
     seen, number = (past.plan.observed, past.plan.number + 1) if past else (0, 0)
     earlier, retired = (past.plan.setup, past.plan.retired) if past else (None, Retired())
+    orders = orders or (past.plan.orders if past else Orders())
+    usable = orders.usable(setup.network, capacity)
 
     outlook = Outlook(make_forecaster(settings, setup.network, setup.slot_seconds), tunnels.flow_count)
     # Until something is measured there is nothing to optimise, but traffic must flow to be measured.
@@ -91,7 +96,7 @@ def decide(
         # As in a replay, the first decision pays no update cost.
         engine.install(tunnels, in_force)
 
-    counts = np.rint(engine.decide(Overlay(tunnels, capacity)) * setup.buckets).astype(np.int64)
+    counts = np.rint(engine.decide(Overlay(tunnels, usable)) * setup.buckets).astype(np.int64)
     if engine.overlay.tunnels is not tunnels:
         tunnels = engine.overlay.tunnels
         setup = replace(setup, tunnels=tunnels)
@@ -101,8 +106,12 @@ def decide(
             retired = retired.after(number, earlier.tunnels.key[~kept], tunnels)
             before = without_retired(before, earlier.tunnels, kept)
             earlier = replace(earlier, tunnels=earlier.tunnels.only(kept))
-    # A tunnel that is barred still delivers its traffic, until that has moved.
+    # A tunnel that is barred or drained still delivers its traffic, until that has moved.
     overlay, table = Overlay(tunnels, capacity), before.grown(tunnels.flow_count)
+    if orders.paused:
+        held = bucket_counts(tunnels, table)
+        intact = tunnels.flow_sum((held * engine.overlay.live).astype(np.float64)) == setup.buckets
+        counts = np.where(intact[tunnels.flow], held, counts)
     demand = outlook.forecast(1)[0].copy()
     stages, passing_overload = plan_stages(
         overlay, demand / setup.buckets, table, counts, max_stages or setup.max_stages, hurried=hurried
@@ -120,10 +129,16 @@ def decide(
         before=before,
         stages=stages,
         passing_overload=passing_overload,
-        gap=engine.gap,
+        gap=None if orders.paused else engine.gap,
         retired=retired,
+        orders=orders,
     )
     return Decision(plan, measured, pack(fits, snapshot(engine)))
+
+
+def without_deciding(plan: Plan, past: Past) -> Decision:
+    """A plan that was made without the engine, which so learns nothing."""
+    return Decision(plan, np.zeros((0, plan.tunnels.flow_count)), past.memory or b"")
 
 
 def _fit(unused: object, *sizes: float | None) -> str:

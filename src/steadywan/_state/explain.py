@@ -47,6 +47,10 @@ class Explanation:
             lines = [*troubles, lines[0][0].upper() + lines[0][1:], *lines[1:]]
         if len(down := np.flatnonzero((plan.capacity == 0) & (network.capacity > 0))):
             lines.append(f"Down: {some(list(map(network.link_name, down.tolist())))}.")
+        if drained := plan.orders.names(network):
+            lines.append(f"Drained: {some(drained)}.")
+        if plan.orders.paused:
+            lines.append("Optimising is paused until: steadywan resume")
         return heading + "\n".join(lines)
 
     def _changes(self) -> list[str]:
@@ -102,6 +106,8 @@ class Explanation:
         left = np.flatnonzero(change < -1e-12)
         if len(down := left[plan.capacity[left] == 0]):
             return f"{network.link_name(down[0])} is down"
+        if len(drained := left[plan.usable[left] == 0]):
+            return f"{network.link_name(drained[0])} is drained"
         saved, reasons = -float(self._price[own] @ self._change[own]), []
         before, after = self._usage
         if len(relieved := left[after[left] < before[left]]):
@@ -131,6 +137,7 @@ class Explanation:
         amount = f"{in_full(abs(before - after))} {self._unit}"
         balance = f"saves {amount}" if before >= after else f"costs {amount} more"
         hedged = plan.setup.scheme == "steady" and after > before and plan.observed > 1
+        hedged &= not plan.shares_before[~Overlay(self._tunnels, plan.usable).live].any()
         lines = [
             f"If the forecast comes true, it {balance} a slot, for an update cost of {in_full(once)} "
             f"{self._unit}.{' That buys a margin against forecast error.' if hedged else ''}"

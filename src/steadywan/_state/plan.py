@@ -1,11 +1,14 @@
 """One decision, and the way to it from what was installed."""
 
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 from steadywan._devices.device import Rollout
 from steadywan._model.arrays import Floats
+from steadywan._state.clock import utc_now
 from steadywan._state.gained import gained_arrays, with_gained
 from steadywan._state.labels import Retired
+from steadywan._state.orders import Orders
 from steadywan._state.packing import pack, unpack
 from steadywan._state.setup import Setup
 from steadywan._update.buckets.table import Installed
@@ -17,7 +20,7 @@ _FACTS = ("number", "kind", "made", "time", "observed", "passing_overload", "gap
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Plan(Rollout):
     number: int  # 0 is that of `init`
-    kind: str  # init, step, reroute or extend
+    kind: str  # init, step, reroute or extend; or drain, undrain, pause or resume
     made: str  # UTC
     time: str | None  # label of the last slot measured: its ISO time or its number
     observed: int  # slots measured so far, and so the number of the slot that this plan is for
@@ -27,6 +30,18 @@ class Plan(Rollout):
     passing_overload: float  # the most that a link may pass its bound by, as a share of its capacity
     gap: float | None
     retired: Retired = field(default_factory=Retired)
+    orders: Orders = field(default_factory=Orders)
+
+    @property
+    def usable(self) -> Floats:
+        """`capacity`, with none on drained links."""
+        return self.orders.usable(self.tunnels.network, self.capacity)
+
+    def successor(self, kind: str, installed: Installed, **changes: Any) -> "Plan":
+        """The next plan for the same slot, which moves nothing."""
+        facts: dict[str, Any] = {"number": self.number + 1, "kind": kind, "made": utc_now()}
+        still: dict[str, Any] = {"before": installed, "stages": [], "passing_overload": 0.0, "gap": None}
+        return replace(self, earlier=self.setup, **facts | still | changes)
 
     @property
     def congestion_free(self) -> bool:
@@ -42,7 +57,7 @@ class Plan(Rollout):
             arrays |= {"retired.key": self.retired.key, "retired.since": self.retired.since}
         for index, stage in enumerate(self.stages):
             arrays |= {f"flows.{index}": stage.flows, f"rows.{index}": stage.rows}
-        facts = {name: getattr(self, name) for name in _FACTS}
+        facts = {name: getattr(self, name) for name in _FACTS} | {"orders": self.orders.facts()}
         return pack({**facts, "worst": [stage.worst_utilization for stage in self.stages]}, arrays)
 
     @classmethod
@@ -56,6 +71,7 @@ class Plan(Rollout):
             earlier = replace(earlier, tunnels=with_gained(earlier.tunnels, arrays, earlier=True))
         return cls(
             retired=retired,
+            orders=Orders.from_facts(facts.get("orders")),
             **{name: facts[name] for name in _FACTS},
             setup=setup,
             earlier=earlier,

@@ -24,19 +24,14 @@ from steadywan._state.deciding import Decision, Past, decide
 from steadywan._state.lock import locked
 from steadywan._state.plan import Plan
 from steadywan._state.setup import Setup
-from steadywan._state.store import BUSY_SECONDS, Store
+from steadywan._state.store import Store
 from steadywan._update.buckets.table import Installed, bucket_counts
 
 
 @contextmanager
-def open_state(
-    path: Path, *, read_only: bool = False, wait: float = 30, busy: float = BUSY_SECONDS
-) -> Iterator["State"]:
-    """Open a state and, unless `read_only`, keep other writers out.
-
-    It waits `wait` seconds for those to end, and each transaction waits `busy` seconds for another's.
-    """
-    with closing(Store(path, busy=busy)) as store, nullcontext() if read_only else locked(path, wait):
+def open_state(path: Path, *, read_only: bool = False, wait: float = 30) -> Iterator["State"]:
+    """Open a state and, unless `read_only`, keep other writers out; `wait` is seconds to wait for them."""
+    with closing(Store(path)) as store, nullcontext() if read_only else locked(path, wait):
         yield State(store)
 
 

@@ -1,29 +1,37 @@
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
+from steadywan._cli.switch_flags import (
+    CaOption,
+    CertificateOption,
+    DrainOption,
+    KeyOption,
+    TimeoutOption,
+    seconds,
+)
 from steadywan._controller.options import DEFAULT_INTERVAL, ControlOptions
-
-
-def _seconds(help: str) -> Any:
-    return typer.Option(metavar="SECONDS", help=help)
-
-
-def _pem(help: str) -> Any:
-    return typer.Option(metavar="FILE", help=help, rich_help_panel="TLS, for ssl: addresses")
 
 
 def control(
     state: Annotated[Path, typer.Argument(metavar="STATE", help="A state made by init, with an inventory.")],
     interval: Annotated[
-        float | None, _seconds(f"Between decisions. The state's slot by default, else {DEFAULT_INTERVAL:g}.")
+        float | None, seconds(f"Between decisions. The state's slot by default, else {DEFAULT_INTERVAL:g}.")
     ] = None,
-    drain: Annotated[float, _seconds("Wait after each phase of an update.")] = ControlOptions.drain,
+    drain: DrainOption = ControlOptions.drain,
     hold_down: Annotated[
-        float, _seconds("How long a link must stay up to be used again; more if it flaps.")
+        float, seconds("How long a link must stay up to be used again; more if it flaps.")
     ] = ControlOptions.hold_down,
-    timeout: Annotated[float, _seconds("Silence after which a switch is lost.")] = ControlOptions.timeout,
+    timeout: TimeoutOption = ControlOptions.timeout,
+    mtu: Annotated[
+        int,
+        typer.Option(metavar="BYTES", help="The longest IP packet that hosts send. Links are probed for it."),
+    ] = ControlOptions.mtu,
+    standby: Annotated[
+        bool,
+        typer.Option("--standby", help="Wait, warmed up, and take over when no controller is in charge."),
+    ] = False,
     observe: Annotated[
         bool,
         typer.Option("--observe", help="Print plans, but change nothing. Measures only where our rules are."),
@@ -32,9 +40,9 @@ def control(
         str | None,
         typer.Option(metavar="[HOST:]PORT", help="Serve Prometheus metrics, on loopback by default."),
     ] = None,
-    ca: Annotated[Path | None, _pem("The authority that signed the switches' certificates.")] = None,
-    certificate: Annotated[Path | None, _pem("The controller's certificate.")] = None,
-    key: Annotated[Path | None, _pem("The controller's private key.")] = None,
+    ca: CaOption = None,
+    certificate: CertificateOption = None,
+    key: KeyOption = None,
 ) -> None:
     """Measure, decide and update live switches over OpenFlow 1.5, until stopped."""
     from steadywan._controller.service import control
@@ -44,6 +52,8 @@ def control(
         drain=drain,
         hold_down=hold_down,
         timeout=timeout,
+        mtu=mtu,
+        standby=standby,
         observe=observe,
         metrics=metrics,
         ca=ca,

@@ -7,13 +7,14 @@ import struct
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
+from time import monotonic
 from typing import Any
 
 from steadywan._devices.openflow import messages
 from steadywan._devices.openflow.messages import HEADER, codec, encode, of
 
 _LARGEST_REPLY_BYTES = 256 << 20
-_MESSAGES_PER_BARRIER = 200
+_BYTES_PER_BARRIER = 16 << 10
 
 
 class SwitchError(Exception):
@@ -30,6 +31,7 @@ class _Request:
     done: asyncio.Future[str | None]  # why it was refused, if it was
     parts: list[bytes] = field(default_factory=list)
     size: int = 0
+    heard: float = field(default_factory=monotonic)  # when its answer, or an earlier one, last made progress
 
 
 class Connection:
@@ -37,13 +39,14 @@ class Connection:
 
     def __init__(self, streams: tuple[asyncio.StreamReader, asyncio.StreamWriter], timeout: float) -> None:
         self._reader, self._writer = streams
+        self.on_packet: Callable[[bytes], None] = lambda packet_in: None
         self._timeout = timeout
         self._on_port: Callable[[int, bool], None] = lambda number, up: None
         self._xids = (1 + count % 0xFFFFFFFF for count in itertools.count())
         self._requests: dict[int, _Request] = {}
         self._bundle_errors: dict[int, list[str]] = {}
         self.ended: asyncio.Future[str] = asyncio.get_running_loop().create_future()
-        self._agreed: asyncio.Future[None] = asyncio.get_running_loop().create_future()
+        self._agreed = _Request(of.OFPT_HELLO, asyncio.get_running_loop().create_future())
         self._writer.write(messages.hello())
         self._tasks = [asyncio.create_task(self._listen()), asyncio.create_task(self._keep_alive())]
 
@@ -78,7 +81,19 @@ class Connection:
         for number in numbers:
             on_port(number, ports.get(number, False))
 
-    async def request(self, message: bytes, reply_type: int = of.OFPT_MULTIPART_REPLY) -> list[bytes]:
+    async def send(self, unanswered: Sequence[bytes]) -> None:
+        """Wait until the switch has taken these. Barriers between them show that a slow link is alive."""
+        batches = [bytearray()]
+        for message in unanswered:
+            if len(batches[-1]) > _BYTES_PER_BARRIER:
+                batches.append(bytearray())
+            batches[-1] += message
+        barrier = messages.framed(of.OFPT_BARRIER_REQUEST, 0)
+        await asyncio.gather(*(self.request(barrier, of.OFPT_BARRIER_REPLY, bytes(each)) for each in batches))
+
+    async def request(
+        self, message: bytes, reply_type: int = of.OFPT_MULTIPART_REPLY, before: bytes = b""
+    ) -> list[bytes]:
         """The body of each part of the reply."""
         # Writing to a switch that has hung up over versions would hide its reason behind a broken pipe.
         await self._wait_for(self._agreed)
@@ -86,9 +101,9 @@ class Connection:
             raise SwitchError(self.ended.result())
         xid = next(self._xids)
         request = self._requests[xid] = _Request(reply_type, asyncio.get_running_loop().create_future())
-        self._writer.write(messages.with_xid(message, xid))
+        self._writer.write(before + messages.with_xid(message, xid))
         try:
-            await self._wait_for(request.done)
+            await self._wait_for(request)
         finally:
             del self._requests[xid]
         if refusal := request.done.result():
@@ -102,13 +117,10 @@ class Connection:
         try:
             await self._control(bundle, of.OFPBCT_OPEN_REQUEST)
             # A message may be refused as it is added, and the rest would still be committed.
-            for start in range(0, len(changes), _MESSAGES_PER_BARRIER):
-                batch = changes[start : start + _MESSAGES_PER_BARRIER]
-                self._writer.write(b"".join(messages.bundle_add(bundle, bundle, each) for each in batch))
-                await self.request(encode(codec.OFPBarrierRequest), of.OFPT_BARRIER_REPLY)
-                if errors:
-                    await self._control(bundle, of.OFPBCT_DISCARD_REQUEST)
-                    raise RefusedError(errors[0])
+            await self.send([messages.bundle_add(bundle, bundle, each) for each in changes])
+            if errors:
+                await self._control(bundle, of.OFPBCT_DISCARD_REQUEST)
+                raise RefusedError(errors[0])
             await self._control(bundle, of.OFPBCT_COMMIT_REQUEST)
         except RefusedError as refusal:
             raise RefusedError(errors[0] if errors else str(refusal)) from None
@@ -124,14 +136,15 @@ class Connection:
             self.close(f"it sent a malformed message ({error})")
             raise SwitchError(self.ended.result()) from error
 
-    async def _wait_for(self, answer: asyncio.Future[Any]) -> None:
-        if not answer.done():
-            await asyncio.wait(
-                [answer, self.ended], timeout=self._timeout, return_when=asyncio.FIRST_COMPLETED
-            )
-        if not answer.done():
-            self.close(f"it gave no answer in {self._timeout:g} s")
-            raise SwitchError(self.ended.result())
+    async def _wait_for(self, request: _Request) -> None:
+        """Only silence times out: a long reply may take any time."""
+        while not request.done.done():
+            left = request.heard + self._timeout - monotonic()
+            if left <= 0 or self.ended.done():
+                self.close(f"it gave no answer in {self._timeout:g} s")
+                raise SwitchError(self.ended.result())
+            either: list[asyncio.Future[Any]] = [request.done, self.ended]
+            await asyncio.wait(either, timeout=left, return_when=asyncio.FIRST_COMPLETED)
 
     async def _control(self, bundle: int, action: int) -> None:
         await self.request(messages.bundle_control(bundle, action), of.OFPT_BUNDLE_CONTROL)
@@ -150,7 +163,7 @@ class Connection:
                 raise SwitchError("it does not speak OpenFlow")
             if not messages.offers_our_version(version, body):
                 raise SwitchError("it does not offer OpenFlow 1.5; add OpenFlow15 to the bridge's protocols")
-            self._agreed.set_result(None)
+            self._agreed.done.set_result(None)
             for count in itertools.count(1):
                 version, kind, xid, body = await self._read()
                 with self.parsing():
@@ -166,7 +179,23 @@ class Connection:
         version, kind, length, xid = HEADER.unpack(await self._reader.readexactly(HEADER.size))
         if length < HEADER.size or kind > of.OFPT_CONTROLLER_STATUS:
             raise SwitchError("it sent something that is not OpenFlow")
-        return version, kind, xid, await self._reader.readexactly(length - HEADER.size)
+        body = b""
+        while True:
+            self._progress(xid)
+            if (missing := length - HEADER.size - len(body)) == 0:
+                return version, kind, xid, body
+            if not (more := await self._reader.read(missing)):
+                raise EOFError
+            body += more
+
+    def _progress(self, xid: int) -> None:
+        """A switch answers in order, so later requests wait behind this one. Earlier ones gain no time."""
+        if xid in self._requests:
+            now = monotonic()
+            for each, request in reversed(self._requests.items()):
+                request.heard = now
+                if each == xid:
+                    break
 
     def _receive(self, kind: int, xid: int, body: bytes) -> None:
         request = self._requests.get(xid)
@@ -177,6 +206,8 @@ class Connection:
         elif kind == of.OFPT_PORT_STATUS:
             number, up = messages.port_state(body[8:])
             self._on_port(number, up and body[0] != of.OFPPR_DELETE)
+        elif kind == of.OFPT_PACKET_IN:
+            self.on_packet(body)
         elif kind == of.OFPT_ERROR and xid in self._bundle_errors:
             self._bundle_errors[xid].append(messages.error_text(body))
         elif request is None or request.done.done():

@@ -1,12 +1,14 @@
-"""From an inventory's address to a stream."""
+"""From an inventory's address to a connection."""
 
 import asyncio
 import ssl
+from collections.abc import Callable
 from pathlib import Path
 from urllib.parse import urlsplit
 
 from steadywan._base.errors import InputError
-from steadywan._devices.openflow.inventory import Inventory
+from steadywan._devices.openflow.connection import Connection
+from steadywan._devices.openflow.inventory import Inventory, Switch
 
 _OPENFLOW_PORT = 6653
 
@@ -48,7 +50,27 @@ def tls_for(
     return context
 
 
-async def dial(address: str, tls: ssl.SSLContext | None) -> tuple[asyncio.StreamReader, asyncio.StreamWriter]:
+async def connect(
+    switch: Switch,
+    tls: ssl.SSLContext | None,
+    timeout: float,
+    on_port: Callable[[int, bool], None] = lambda number, up: None,
+) -> Connection:
+    async with asyncio.timeout(timeout):
+        streams = await _dial(switch.address or "", tls)
+    connection = Connection(streams, timeout)
+    try:
+        await connection.greet(switch.datapath_id)
+        await connection.watch_ports(switch.ports.values(), on_port)
+    except BaseException:
+        connection.close()
+        raise
+    return connection
+
+
+async def _dial(
+    address: str, tls: ssl.SSLContext | None
+) -> tuple[asyncio.StreamReader, asyncio.StreamWriter]:
     kind, _, place = address.partition(":")
     if kind == "unix":
         return await asyncio.open_unix_connection(place)

@@ -106,9 +106,12 @@ def entry_of(rule: Rule) -> Entry:
     return FlowEntry(rule.table, rule.priority, _match(rule.match), rule.cookie, instructions)
 
 
-def flows_request(*, ours_only: bool) -> bytes:
-    cookie, mask = (COOKIE, COOKIE_MASK) if ours_only else (0, 0)
-    return messages.encode(codec.OFPFlowDescStatsRequest, cookie=cookie, cookie_mask=mask)
+def our_flows_request() -> bytes:
+    return messages.encode(codec.OFPFlowDescStatsRequest, cookie=COOKIE, cookie_mask=COOKIE_MASK)
+
+
+def table_request(table: int) -> bytes:
+    return messages.encode(codec.OFPFlowDescStatsRequest, table_id=table)
 
 
 def groups_request() -> bytes:

@@ -3,14 +3,18 @@
 import asyncio
 import logging
 import ssl
-from collections.abc import Awaitable, Callable, Mapping
+from collections.abc import Awaitable, Callable, Collection, Mapping
 from functools import partial
 from time import monotonic
 
 from steadywan._devices.device import Payloads
 from steadywan._devices.live import Hooks
-from steadywan._devices.openflow.connection import RefusedError, SwitchError
+from steadywan._devices.openflow.connection import Connection, RefusedError, SwitchError
+from steadywan._devices.openflow.dial import connect
+from steadywan._devices.openflow.election import MasterRole
+from steadywan._devices.openflow.entries import Entries
 from steadywan._devices.openflow.inventory import Inventory
+from steadywan._devices.openflow.probe_frames import probe_rules
 from steadywan._devices.openflow.session import Session
 
 log = logging.getLogger("steadywan")
@@ -28,25 +32,48 @@ class Fleet:
         timeout: float,
         on_port: Callable[[str, int, bool], None],
         hooks: Hooks,
+        observe: bool = False,
     ) -> None:
+        switches = inventory.switches
         self.sessions = {
-            name: Session(name, switch, hooks.changed) for name, switch in inventory.switches.items()
+            name: Session(name, switch, self._changed, inventory.table) for name, switch in switches.items()
         }
+        self.role = MasterRole([partial(connect, switch, tls, timeout) for switch in switches.values()])
         self.hurry = asyncio.Event()
         self.untidy = False  # a switch may hold rules of ours that nothing needs
         self.changed_at = -float("inf")  # when traffic may last have been steered off them
         self._tls, self._timeout, self._on_port, self._hooks = tls, timeout, on_port, hooks
+        self._observe = observe
+        self._probe_rules = {name: probe_rules(inventory, name) for name in switches}
+        self._news = asyncio.Event()
 
     async def keep_connected(self) -> None:
         async with asyncio.TaskGroup() as tasks:
             for name, session in self.sessions.items():
-                tasks.create_task(
-                    session.keep_connected(self._tls, self._timeout, partial(self._on_port, name))
-                )
+                attend = None if self._observe else partial(self._attend, session)
+                on_port = partial(self._on_port, name)
+                tasks.create_task(session.keep_connected(self._tls, self._timeout, on_port, attend))
+
+    async def _attend(self, session: Session, connection: Connection) -> None:
+        # The claim comes first, so that a forerunner can change nothing after the switch has been read.
+        has_roles = await self.role.claim(session.name, connection)
+        await asyncio.gather(session.keep_mirrored(), *([self.role.keep(connection)] if has_roles else []))
+
+    def _changed(self) -> None:
+        self._news.set()
+        self._hooks.changed()
+
+    def probed(self, session: Session) -> bool:
+        """Whether a switch holds the rules for probes."""
+        held = session.held
+        return session.mirrored and all(e.same_as(held.get(e.key)) for e in self._probe_rules[session.name])
 
     async def tried(self) -> None:
         for session in self.sessions.values():
             await session.tried.wait()
+            while session.connected and not (session.mirrored or self._observe):
+                self._news.clear()
+                await self._news.wait()
 
     def connected(self) -> dict[str, bool]:
         return {name: session.connected for name, session in self.sessions.items()}
@@ -56,7 +83,7 @@ class Fleet:
 
     def try_again(self) -> None:
         for session in self.sessions.values():
-            session.refused = False
+            session.try_again()
 
     def needs_repair(self) -> bool:
         return bool(self._behind())
@@ -65,25 +92,27 @@ class Fleet:
         return frozenset(name for name, session in self.sessions.items() if not session.ready)
 
     def _behind(self) -> list[Session]:
-        return [
-            each for each in self.sessions.values() if each.connected and not (each.in_step or each.refused)
-        ]
+        return [each for each in self.sessions.values() if each.mirrored and not (each.ready or each.refused)]
+
+    async def _needed(self, unproven: Collection[str] = ()) -> Entries:
+        needed = await self._hooks.needed(unproven)
+        return {name: [*needed[name], *rules] for name, rules in self._probe_rules.items()}
 
     async def reconcile(self) -> None:
         """Give the connected switches what they lack of the state: tunnels everywhere, then the ingresses."""
-        behind = await self._on_each({each: each.read for each in self._behind()})
-        needed = await self._hooks.needed(())
+        reads, behind = self.generations(), self._behind()
+        needed = await self._needed()
         tunnels = {each: partial(each.put, [e for e in needed[each.name] if not e.steers]) for each in behind}
         given = await self._on_each(tunnels)
         for session in given:
-            session.has_tunnels = True
+            session.has_tunnels = session.reads == reads[session.name]
         if unproven := [name for name, each in self.sessions.items() if not each.has_tunnels]:
-            needed = await self._hooks.needed(unproven)
+            needed = await self._needed(unproven)
         # Those in step may have been waiting for these to have their tunnels.
         sessions = [each for each in self.sessions.values() if each in given or each.ready]
         steered = await self._on_each({each: partial(each.put, needed[each.name]) for each in sessions})
         for session, count in steered.items():
-            session.confirm()
+            session.confirm(reads[session.name])
             if count := (count or 0) + (given.get(session) or 0):
                 log.info("Switch %r was given %d rules and groups that it lacked.", session.name, count)
         self.untidy, self.changed_at = True, monotonic()
@@ -97,7 +126,7 @@ class Fleet:
 
     async def tidy(self) -> None:
         """Remove what nothing needs. Only when no switch is away: one that is might still be using it."""
-        needed = await self._hooks.needed(())
+        needed = await self._needed()
         if self.away():
             return
         stale = {}
@@ -123,8 +152,10 @@ class Fleet:
                 results[session] = await work[session]()
             except SwitchError as error:
                 self._hooks.failed()
-                session.in_step = False
-                if isinstance(error, RefusedError):
+                if "IS_SLAVE" in str(error):
+                    self.role.lost.set()
+                    session.drop("another controller has taken over")
+                elif isinstance(error, RefusedError):
                     session.refused = True
                     log.error("Switch %r refused a change, and made none of it: %s.", session.name, error)
             finally:

@@ -11,6 +11,7 @@ class PortStatus:
     def __init__(self, inventory: Inventory, network: Network) -> None:
         self._network = network
         self._said: asyncio.Queue[tuple[str, int, bool]] = asyncio.Queue()
+        self._up: dict[tuple[str, int], bool] = {}
         self._at_port: dict[tuple[str, int], list[int]] = {}
         for link in range(network.link_count):
             ends = self.witnesses(link)
@@ -22,7 +23,14 @@ class PortStatus:
         return network.nodes[network.source[link]], network.nodes[network.target[link]]
 
     def port_changed(self, name: str, port: int, up: bool) -> None:
+        self._up[name, port] = up
         self._said.put_nowait((name, port, up))
+
+    def is_up(self, name: str, port: int) -> bool:
+        return self._up.get((name, port), False)
+
+    async def checked(self) -> None:
+        """A switch tells of its ports as it connects."""
 
     async def watch(self, report: LinkReport) -> None:
         while True:

@@ -4,13 +4,14 @@ import asyncio
 import logging
 import random
 import ssl
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Awaitable, Callable, Hashable, Iterable, Mapping, Sequence
+from contextlib import suppress
 from time import monotonic
 
 from steadywan._devices.openflow import entries
 from steadywan._devices.openflow.connection import Connection, RefusedError, SwitchError, reason_of
-from steadywan._devices.openflow.dial import dial
-from steadywan._devices.openflow.entries import Count, Entry, FlowEntry, GroupEntry, Key
+from steadywan._devices.openflow.dial import connect
+from steadywan._devices.openflow.entries import Count, Entry, FlowEntry, Key
 from steadywan._devices.openflow.inventory import Switch
 from steadywan._devices.openflow.meter import Reading, rates
 from steadywan._devices.openflow.rules import COOKIE, COOKIE_MASK
@@ -18,54 +19,74 @@ from steadywan._devices.openflow.rules import COOKIE, COOKIE_MASK
 log = logging.getLogger("steadywan")
 
 _FIRST_PAUSE, _LONGEST_PAUSE = 0.1, 8.0
+_AUDIT_SECONDS = 3.0
 
 
 class Session:
-    def __init__(self, name: str, switch: Switch, changed: Callable[[], None]) -> None:
+    """`table` and the one after it are ours. Rules of others are looked for only there."""
+
+    def __init__(self, name: str, switch: Switch, changed: Callable[[], None], table: int = 0) -> None:
         self.name = name
         self.switch = switch
         self.tried = asyncio.Event()
         self.held: dict[Key, Entry] = {}
-        self.in_step = False  # it holds all that the state says
         self.reads = 0  # how often the mirror has been filled afresh
         self.has_tunnels = False  # when last seen
-        self.refused = False  # it is asked for nothing more until this is cleared
+        self.refused = False  # it is asked for nothing more until `try_again`
         self.lacks_counters = False  # when last measured
-        self._changed = changed
+        self.on_packet: Callable[[bytes], None] = lambda packet_in: None
+        self._changed, self._tables = changed, (table, table + 1)
         self._connection: Connection | None = None
         self._mirrored: Connection | None = None
+        self._confirmed: int | None = None  # the read after which it was given all that it lacked
         self._foreign: set[Key] = set()
         self._reading: Reading | None = None
         self._turn = asyncio.Lock()
+        self._audit_due = asyncio.Event()
 
     @property
     def connected(self) -> bool:
         return self._connection is not None and not self._connection.ended.done()
 
     @property
+    def mirrored(self) -> bool:
+        return self.connected and self._mirrored is self._connection
+
+    @property
     def ready(self) -> bool:
-        return self.connected and self.in_step and not self.refused
+        """It holds all that the state says, and takes changes."""
+        return self.mirrored and self._confirmed == self.reads and not self.refused
 
     async def keep_connected(
-        self, tls: ssl.SSLContext | None, timeout: float, on_port: Callable[[int, bool], None]
+        self,
+        tls: ssl.SSLContext | None,
+        timeout: float,
+        on_port: Callable[[int, bool], None],
+        attend: Callable[[Connection], Awaitable[None]] | None = None,
     ) -> None:
+        """`attend` is run for each connection, and must end when that does."""
         pause, told = _FIRST_PAUSE, None
         while True:
             try:
-                connection = await self._connect(tls, timeout, on_port)
+                connection = await connect(self.switch, tls, timeout, on_port)
             except (SwitchError, OSError) as error:
                 if told != (told := reason_of(error)):
                     log.warning("Switch %r is not usable at %s: %s.", self.name, self.switch.address, told)
             else:
                 log.info("Switch %r is connected.", self.name)
-                self._connection, self.in_step, self.refused, told = connection, False, False, None
+                self._connection, self.refused, told = connection, False, None
+                connection.on_packet = self.on_packet
+                connection.ended.add_done_callback(lambda _: self.audit_now())
                 self.tried.set()
                 self._changed()
                 began = monotonic()
                 try:
-                    log.warning("Switch %r is lost: %s.", self.name, await asyncio.shield(connection.ended))
+                    await (attend or _until_ended)(connection)
+                except SwitchError as error:
+                    connection.close(str(error))
                 finally:
                     connection.close()
+                log.warning("Switch %r is lost: %s.", self.name, connection.ended.result())
                 pause = _FIRST_PAUSE if monotonic() - began > _LONGEST_PAUSE else pause
             self.tried.set()
             self._changed()
@@ -76,23 +97,49 @@ class Session:
         if self._connection:
             self._connection.close(reason)
 
+    def try_again(self) -> None:
+        """After a refusal it is read again, since the rule of another that was in the way may have gone."""
+        if self.refused:
+            self.refused, self._mirrored = False, None
+            self.audit_now()
+
+    def audit_now(self) -> None:
+        self._audit_due.set()
+
+    async def keep_mirrored(self) -> None:
+        """Read the switch, and again whenever our rules are found changed, until the connection ends."""
+        while True:
+            self._audit_due.clear()
+            began = monotonic()
+            if self.mirrored and not await self._is_as_mirrored():
+                log.warning(
+                    "Switch %r: something else has added, removed or changed rules of ours.", self.name
+                )
+                self._mirrored = None
+            if not self.mirrored:
+                await self.read()
+                self._changed()
+                began = monotonic()
+            # Where dumps are slow, they must leave most of the time to changes.
+            with suppress(TimeoutError):
+                async with asyncio.timeout(max(_AUDIT_SECONDS, 2 * (monotonic() - began))):
+                    await self._audit_due.wait()
+
     async def read(self) -> None:
         """Fill the mirror from the switch."""
         async with self._turn:
             connection = self._open()
-            flows = await connection.request(entries.flows_request(ours_only=False))
-            groups = await connection.request(entries.groups_request())
+            flows = [await connection.request(entries.table_request(each)) for each in self._tables]
             with connection.parsing():
-                found = {entry.key: entry for entry, _ in entries.read_flows(flows)}
-                self._foreign = {key for key, each in found.items() if each.cookie & COOKIE_MASK != COOKIE}
-                self.held = {key: entry for key, entry in found.items() if key not in self._foreign}
-                self.held |= {group.key: group for group in entries.read_our_groups(groups)}
+                found = [entry for parts in flows for entry, _ in entries.read_flows(parts)]
+                self._foreign = {each.key for each in found if each.cookie & COOKIE_MASK != COOKIE}
+            self.held = await _our_entries(connection)
             self._mirrored, self.has_tunnels = connection, False
             self.reads += 1
 
-    def confirm(self) -> None:
-        """It has been given all that it lacked, which holds unless it has reconnected since `read`."""
-        self.in_step = self._mirrored is self._connection
+    def confirm(self, read: int) -> None:
+        """It has been given all that it lacked when `reads` was this."""
+        self._confirmed = read
 
     async def put(self, wanted: Iterable[Entry]) -> int:
         """Install, in one bundle, those of `wanted` that the switch lacks, and say how many that was."""
@@ -100,7 +147,7 @@ class Session:
         if any(entry.key in self._foreign for entry in lacking):
             raise RefusedError("another's rule has the same match and priority; change the inventory's")
         if lacking:
-            lacking.sort(key=lambda entry: isinstance(entry, FlowEntry))
+            lacking.sort(key=_order)
             async with self._turn:
                 await self._open(mirrored=True).commit(
                     [entry.put(entry.key in self.held) for entry in lacking]
@@ -109,13 +156,16 @@ class Session:
         return len(lacking)
 
     async def remove(self, unwanted: Iterable[Entry]) -> int:
-        ordered = sorted(unwanted, key=lambda entry: isinstance(entry, GroupEntry))
+        ordered = sorted(unwanted, key=_order, reverse=True)
         if ordered:
             async with self._turn:
                 await self._open(mirrored=True).commit([entry.delete() for entry in ordered])
                 for entry in ordered:
-                    del self.held[entry.key]
+                    self.held.pop(entry.key, None)
         return len(ordered)
+
+    async def send(self, packets_out: Sequence[bytes]) -> None:
+        await self._open().send(packets_out)
 
     async def measure(self, counters: Mapping[Key, int]) -> dict[int, float]:
         """The Mbit/s of the flows that enter here since this was last called, given each ingress rule's flow.
@@ -123,44 +173,45 @@ class Session:
         The number in a rule's cookie is not used: an observer's state may number the flows otherwise.
         """
         try:
-            async with self._turn:
-                connection, asked = self._open(), monotonic()
-                parts = await connection.request(entries.flows_request(ours_only=True))
-                answered = monotonic()
-                with connection.parsing():
-                    found = {entry.key: count for entry, count in entries.read_flows(parts)}
+            connection, asked = self._open(), monotonic()
+            parts = await connection.request(entries.our_flows_request())
+            answered = monotonic()
+            with connection.parsing():
+                found = {entry.key: count for entry, count in entries.read_flows(parts)}
         except SwitchError:
             return {}
-        if self.in_step and found.keys() != {key for key in self.held if not isinstance(key, int)}:
-            log.warning("Switch %r: something else has added or removed rules of ours.", self.name)
-            self.in_step = False
-            self._changed()
         self.lacks_counters = not counters.keys() <= found.keys()
-        earlier, self._reading = (
-            self._reading,
-            Reading(
-                {key: (flow, found.get(key, Count(None, None))) for key, flow in counters.items()},
-                asked,
-                answered,
-            ),
-        )
+        counts: dict[Hashable, tuple[int, Count]] = {
+            key: (flow, found.get(key, Count(None, None))) for key, flow in counters.items()
+        }
+        earlier, self._reading = self._reading, Reading(counts, asked, answered)
         return rates(earlier, self._reading) if earlier else {}
 
+    async def _is_as_mirrored(self) -> bool:
+        async with self._turn:
+            found = await _our_entries(self._open())
+            return len(found) == len(self.held) and all(
+                entry.same_as(found.get(key)) for key, entry in self.held.items()
+            )
+
     def _open(self, *, mirrored: bool = False) -> Connection:
-        if self._connection is None or (mirrored and self._mirrored is not self._connection):
+        if self._connection is None or (mirrored and not self.mirrored):
             raise SwitchError("it is not connected")
         return self._connection
 
-    async def _connect(
-        self, tls: ssl.SSLContext | None, timeout: float, on_port: Callable[[int, bool], None]
-    ) -> Connection:
-        async with asyncio.timeout(timeout):
-            streams = await dial(self.switch.address or "", tls)
-        connection = Connection(streams, timeout)
-        try:
-            await connection.greet(self.switch.datapath_id)
-            await connection.watch_ports(self.switch.ports.values(), on_port)
-        except BaseException:
-            connection.close()
-            raise
-        return connection
+
+async def _until_ended(connection: Connection) -> None:
+    await asyncio.shield(connection.ended)
+
+
+async def _our_entries(connection: Connection) -> dict[Key, Entry]:
+    flows = await connection.request(entries.our_flows_request())
+    groups = await connection.request(entries.groups_request())
+    with connection.parsing():
+        found: list[Entry] = [entry for entry, _ in entries.read_flows(flows)]
+        return {entry.key: entry for entry in (*found, *entries.read_our_groups(groups))}
+
+
+def _order(entry: Entry) -> tuple[bool, bool]:
+    """A rule may point at any group, and a group that steers at one that does not."""
+    return isinstance(entry, FlowEntry), entry.steers

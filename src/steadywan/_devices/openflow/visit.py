@@ -54,7 +54,7 @@ class Visit:
     def __init__(self, setup: Deployment, drain: float) -> None:
         self._setup, self._inventory, self._drain = setup, inventory_of(setup), drain
         self.sessions = {
-            name: Session(name, switch, partial(self._skip_if_lost, name))
+            name: Session(name, switch, partial(self._skip_if_lost, name), self._inventory.table)
             for name, switch in self._inventory.switches.items()
         }
         self.skipped: set[str] = set()

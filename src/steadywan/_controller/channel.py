@@ -1,0 +1,142 @@
+"""The local socket, STATE.sock, by which commands reach a running controller: a line of JSON each way."""
+
+import asyncio
+import json
+import os
+import socket
+from collections.abc import Awaitable, Callable, Iterator, Mapping
+from contextlib import closing, contextmanager, suppress
+from functools import partial
+from inspect import signature
+from pathlib import Path
+from typing import Any
+
+from steadywan._base.errors import InputError
+
+Handlers = Mapping[str, Callable[..., Awaitable[Any]]]
+
+_FORMAT = 1
+_LONGEST_ADDRESS = 100  # bytes
+_REQUEST_SECONDS, _CHECK_SECONDS = 10.0, 1.0
+
+
+def ask(state: Path, command: str, /, patience: float | None = None, **arguments: Any) -> Any:
+    """The answer of the state's controller, or None if none is running."""
+    if not hasattr(socket, "AF_UNIX"):
+        return None
+    with socket.socket(socket.AF_UNIX) as line:
+        line.settimeout(patience)
+        try:
+            with _address(socket_of(state)) as address:
+                line.connect(address)
+        except (FileNotFoundError, NotADirectoryError, ConnectionRefusedError):
+            return None
+        except PermissionError:
+            raise InputError(
+                f"Only the owner of {state} can reach its controller. Run this as that user."
+            ) from None
+        try:
+            line.sendall(_encoded({"format": _FORMAT, "command": command, "arguments": arguments}))
+            with line.makefile("rb") as stream:
+                answer = json.loads(stream.readline())
+        except TimeoutError:
+            raise InputError(
+                f"The controller of {state} gave no answer in {patience:g} s. Restart it."
+            ) from None
+        except (ConnectionError, ValueError):
+            raise InputError(
+                f"The controller of {state} stopped before it answered. See how far it came with status."
+            ) from None
+    if "error" in answer:
+        raise InputError(answer["error"])
+    return answer["result"]
+
+
+async def serve(state: Path, handlers: Handlers, alarm: Callable[[str, str | None], None]) -> None:
+    """Until cancelled. A socket that could not be made, or has been removed, is made again."""
+    path = socket_of(state)
+    while True:
+        try:
+            with closing(_bound(path, state)) as listener:
+                made = path.stat()
+                answer = partial(_answer, handlers)
+                with closing(await asyncio.start_unix_server(answer, sock=listener)):
+                    alarm("socket", None)
+                    try:
+                        while _is_at(path, made):
+                            await asyncio.sleep(_CHECK_SECONDS)
+                    finally:
+                        if _is_at(path, made):
+                            with suppress(OSError):
+                                path.unlink()
+        except OSError as error:
+            alarm(
+                "socket",
+                f"Commands cannot reach the controller, for want of {path}: {error.strerror or error}.",
+            )
+        await asyncio.sleep(_CHECK_SECONDS)
+
+
+def socket_of(state: Path) -> Path:
+    return Path(f"{state.resolve()}.sock")
+
+
+def _bound(path: Path, state: Path) -> socket.socket:
+    listener = socket.socket(socket.AF_UNIX)
+    try:
+        if path.is_socket():
+            path.unlink()
+        # Nobody can connect before it listens, so there is no moment at which others could.
+        with _address(path) as address:
+            listener.bind(address)
+        path.chmod(0o600)
+        if os.geteuid() == 0:
+            os.chown(path, state.stat().st_uid, -1, follow_symlinks=False)
+    except BaseException:
+        listener.close()
+        raise
+    return listener
+
+
+@contextmanager
+def _address(path: Path) -> Iterator[str]:
+    """A socket's address is short. Linux lets a descriptor stand for a long folder."""
+    if len(os.fsencode(path)) <= _LONGEST_ADDRESS:
+        yield str(path)
+        return
+    folder = os.open(path.parent, os.O_RDONLY)
+    try:
+        yield f"/proc/self/fd/{folder}/{path.name}"
+    finally:
+        os.close(folder)
+
+
+def _is_at(path: Path, made: os.stat_result) -> bool:
+    try:
+        return os.path.samestat(path.stat(), made)
+    except OSError:
+        return False
+
+
+async def _answer(handlers: Handlers, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
+    with closing(writer), suppress(OSError, asyncio.CancelledError):
+        try:
+            async with asyncio.timeout(_REQUEST_SECONDS):
+                request = json.loads(await reader.readline())
+            handler, arguments = handlers[request["command"]], request["arguments"]
+            signature(handler).bind(**arguments)
+            if request["format"] != _FORMAT:
+                raise ValueError
+        except (ValueError, KeyError, TypeError, RecursionError):
+            answer = {"error": "The controller does not know this command. Use the steadywan that runs it."}
+        else:
+            try:
+                answer = {"result": await handler(**arguments)}
+            except InputError as error:
+                answer = {"error": str(error)}
+        writer.write(_encoded(answer))
+        await writer.drain()
+
+
+def _encoded(message: Any) -> bytes:
+    return json.dumps(message).encode() + b"\n"

@@ -1,0 +1,70 @@
+"""The commands that go to a state's controller if one is running, and else to the state itself."""
+
+from pathlib import Path
+from typing import Any
+
+from steadywan._base.errors import InputError
+from steadywan._controller.channel import ask
+
+_STATUS_SECONDS = 15.0
+_SHOWN = 8
+
+
+def status(state: Path) -> dict[str, Any]:
+    if (found := ask(state, "status", _STATUS_SECONDS)) is not None:
+        return found
+    from steadywan._state.status import stored_status
+
+    return stored_status(state)
+
+
+def order(
+    state: Path,
+    command: str,
+    target: str | None = None,
+    *,
+    force: bool = False,
+    out: Path | None = None,
+    dry_run: bool = False,
+) -> dict[str, Any]:
+    """The fields of an `Answer`."""
+    if not dry_run:
+        if out is not None and ask(state, "status", _STATUS_SECONDS):
+            raise InputError(f"A controller runs on {state} and makes the change itself. Leave --out out.")
+        if (found := ask(state, "order", command=command, target=target, force=force)) is not None:
+            return found
+    from steadywan._state.maintenance import Order, give_order
+
+    return vars(give_order(state, Order(command, target, force), out, dry_run))
+
+
+def status_text(found: dict[str, Any]) -> str:
+    plan, controller = found["plan"], found["controller"]
+    lists = {
+        "Links down": found["links_down"],
+        "Links held down": found["links_held"],
+        "Links drained": found["links_drained"],
+        "Nodes drained": found["nodes_drained"],
+        "Switches lost": found["switches_lost"],
+        "Flows without a path": list(found["flows_without_path"]),
+        "Busiest links": [f"{name} {share:.1%}" for name, share in found["busiest_links"].items()],
+        "Doubted": [doubt["text"] for doubt in found["doubts"]],
+    }
+    rows = {
+        "Controller": f"running, process {controller['pid']}"
+        if controller
+        else "none in charge of this state",
+        "Optimising": "paused" if found["paused"] else "on",
+        "Last plan": f"{plan['number']} ({plan['kind']}, {plan['made']}): {plan['summary']}"
+        + ("" if plan["installed"] else "; not wholly installed"),
+        **{title: _some(names) for title, names in lists.items() if names},
+    }
+    width = max(map(len, rows))
+    heading = ["Needs attention:", *(f"  {each}" for each in found["attention"])]
+    lines = heading if found["attention"] else ["Nothing needs attention."]
+    return "\n".join([*lines, "", *(f"{title:{width}}  {text}" for title, text in rows.items())])
+
+
+def _some(names: list[str]) -> str:
+    more = len(names) - _SHOWN
+    return ", ".join(names[:_SHOWN]) + (f" and {more:,} more" if more > 0 else "")

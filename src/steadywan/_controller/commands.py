@@ -1,0 +1,54 @@
+"""What a running controller answers on its socket."""
+
+import asyncio
+import os
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from steadywan._base.numbers import counted
+from steadywan._controller.channel import Handlers
+from steadywan._controller.loop import Controller
+from steadywan._state.maintenance import Answer, Order, on_drained
+from steadywan._state.outcome import Outcome
+from steadywan._state.status import Running, status_of, summary
+
+_SECONDS_TO_WRITE = 3.0
+
+
+class Commands:
+    def __init__(self, controller: Controller) -> None:
+        self._controller, self._books = controller, controller.books
+        self._one_order = asyncio.Lock()
+        self.handlers: Handlers = {"status": self.status, "order": self.order}
+
+    async def status(self) -> dict[str, Any]:
+        controller, books = self._controller, self._books
+        running = Running(
+            pid=os.getpid(),
+            held=controller.links.held(),
+            lost=[name for name, connected in controller.live.fleet.connected().items() if not connected],
+            alarms=list(controller.reporter.alarms.values()),
+        )
+        return await asyncio.to_thread(status_of, controller.now(), books.plan, books.measured, running)
+
+    async def order(self, command: str, target: str | None, force: bool) -> dict[str, Any]:
+        order, controller, books = Order(command, target, force), self._controller, self._books
+        async with self._one_order:
+            await controller.obey(order, order.applied(controller.now()))
+            now, text, warnings = controller.now(), order.done, []
+            left = np.flatnonzero(on_drained(now)).tolist() if command == "drain" else []
+            if order.moves_traffic:
+                moves = [plan for plan in controller.recent if plan.stages]
+                text = "\n".join([*(f"Plan {plan.number}: {summary(plan)}." for plan in moves), text])
+                warnings += Outcome(now).troubles()
+            if left:
+                text = (
+                    f"{target} is not empty yet: {counted(len(left), 'flow')}, such as "
+                    f"{now.tunnels.flow_name(left[0])}, could not be moved. The controller keeps trying. "
+                    "See why with: steadywan status"
+                )
+            if books.journal and not await books.journal.written(_SECONDS_TO_WRITE):
+                warnings.append("The state cannot be written now, so a restart would forget this.")
+        return asdict(Answer(text, warnings, done=not left))

@@ -1,0 +1,153 @@
+"""The commands drain, undrain, pause and resume: their checks, and their work where no controller runs."""
+
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+import numpy as np
+
+from steadywan._base.errors import InputError
+from steadywan._base.numbers import counted, listed, rate
+from steadywan._files.node_lookup import NodeLookup
+from steadywan._files.text.rates import BadValueError
+from steadywan._model.arrays import Bools
+from steadywan._model.names import split_names
+from steadywan._model.network import Network
+from steadywan._state.deciding import decide, without_deciding
+from steadywan._state.explain import explain
+from steadywan._state.orders import Orders
+from steadywan._state.outcome import Outcome
+from steadywan._state.plan import Plan
+from steadywan._state.plan_files import plan_files, publishing
+from steadywan._state.state import open_state
+from steadywan._tunnels.reach import connected
+
+_DONE = {
+    "drain": "{target} is drained.",
+    "undrain": "{target} is no longer drained.",
+    "pause": "Optimising is paused. Traffic still leaves links that fail or are drained.",
+    "resume": "Optimising is resumed.",
+}
+
+
+@dataclass(frozen=True)
+class Order:
+    command: str  # drain, undrain, pause or resume
+    target: str | None = None
+    force: bool = False
+
+    @property
+    def moves_traffic(self) -> bool:
+        return self.target is not None
+
+    @property
+    def done(self) -> str:
+        return _DONE[self.command].format(target=self.target)
+
+    def applied(self, now: Plan) -> Orders:
+        """The orders after this one, or a refusal."""
+        orders, network = now.orders, now.tunnels.network
+        if self.target is None:
+            return replace(orders, paused=self.command == "pause")
+        named = _named(network, self.target)
+        if self.command == "undrain":
+            _check_drained(orders, named, network, self.target)
+            return replace(orders, links=orders.links - named.links, nodes=orders.nodes - named.nodes)
+        orders = replace(orders, links=orders.links | named.links, nodes=orders.nodes | named.nodes)
+        if not self.force:
+            _check_strands_nothing(now, orders, self.target)
+        return orders
+
+
+@dataclass(frozen=True)
+class Answer:
+    text: str
+    warnings: list[str] = field(default_factory=list)
+    done: bool = True
+
+
+def give_order(path: Path, order: Order, out: Path | None = None, dry_run: bool = False) -> Answer:
+    """Like `step`, it takes its plan to be applied."""
+    with open_state(path, read_only=dry_run) as state:
+        past, latest = state.past(), state.plan
+        orders = order.applied(latest)
+        if not order.moves_traffic:
+            if orders != latest.orders:
+                plan = latest.successor(order.command, state.installed, orders=orders)
+                state.commit(without_deciding(plan, past), applied=state.finished)
+            return Answer(order.done)
+        if orders == latest.orders and not on_drained(latest.successor("", state.installed)).any():
+            with publishing(out, lambda: plan_files(latest, again=True)):
+                return Answer(f"{order.target} is drained already. The state stays at plan {latest.number}.")
+        nothing = np.zeros((0, state.tunnels.flow_count))
+        decision = decide(
+            past,
+            order.command,
+            state.setup,
+            nothing,
+            state.capacity,
+            latest.time,
+            hurried=False,
+            orders=orders,
+        )
+        with publishing(out, lambda: plan_files(decision.plan)):
+            if not dry_run:
+                state.commit(decision, applied=True)
+    if dry_run:
+        last = "This was a dry run. The state does not know this plan, so do not apply it."
+    else:
+        last = f"No controller is running, so the network has not changed yet. Run: steadywan apply {path}"
+    return Answer(explain(decision.plan), [*Outcome(decision.plan).troubles(), last])
+
+
+def on_drained(plan: Plan) -> Bools:
+    """The flows that still use a drained link once a plan is in force."""
+    tunnels = plan.tunnels
+    crossing = tunnels.path_sum(plan.orders.drained(tunnels.network).astype(np.float64))
+    return tunnels.flow_sum(crossing * plan.shares) > 0
+
+
+def has_traffic(plan: Plan) -> Bools:
+    """Until something is measured, any flow may have."""
+    return (plan.demand > 0) | (not plan.observed)
+
+
+def _named(network: Network, text: str) -> Orders:
+    lookup = NodeLookup(network)
+    if (node := lookup.get(text)) is not None:
+        return Orders(nodes=frozenset({node}))
+    try:
+        ends = tuple(lookup[name] for name in split_names(text))
+    except BadValueError as error:
+        raise InputError(
+            f"{error} Give a node, or a link in quotes, like '{network.link_name(0)}'."
+        ) from None
+    if len(ends) == 1:
+        return Orders(nodes=frozenset(ends))
+    links = frozenset(link for pair, link in network.link_index.items() if pair in (ends, ends[::-1]))
+    if not links:
+        raise InputError(
+            f"{text!r} is no link of {network.name}. Give one in quotes, like '{network.link_name(0)}'."
+        )
+    return Orders(links=links)
+
+
+def _check_drained(orders: Orders, named: Orders, network: Network, target: str) -> None:
+    if not (named.links & orders.links or named.nodes & orders.nodes):
+        names = [repr(name) for name in orders.names(network)]
+        choice = f"Give one of these: {listed(names)}." if names else "Nothing is."
+        raise InputError(f"{target!r} is not what was drained. {choice}")
+
+
+def _check_strands_nothing(now: Plan, orders: Orders, target: str) -> None:
+    tunnels = now.tunnels
+    before, after = (
+        connected(tunnels.network, each.usable(tunnels.network, now.capacity), tunnels.source, tunnels.target)
+        for each in (now.orders, orders)
+    )
+    if len(flows := np.flatnonzero(before & ~after & has_traffic(now))):
+        amount = f", with {rate(float(now.demand[flows].sum()))}," if now.observed else ""
+        worst = tunnels.flow_name(flows[now.demand[flows].argmax()])
+        raise InputError(
+            f"Draining {target!r} would strand {counted(len(flows), 'flow')}{amount} such as {worst}: "
+            "no other path is left. Nothing was changed. To drop that traffic, add --force."
+        )

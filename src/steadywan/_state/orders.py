@@ -1,0 +1,38 @@
+"""What the operator has ordered. Each plan inherits it from the one before."""
+
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+
+from steadywan._model.arrays import Bools, Floats
+from steadywan._model.network import Network
+
+
+@dataclass(frozen=True)
+class Orders:
+    links: frozenset[int] = frozenset()  # drained
+    nodes: frozenset[int] = frozenset()  # drained with all their links, those added later too
+    paused: bool = False  # only flows that have lost a tunnel may move
+
+    def drained(self, network: Network) -> Bools:
+        nodes = list(self.nodes)
+        found = np.isin(network.source, nodes) | np.isin(network.target, nodes)
+        found[list(self.links)] = True
+        return found
+
+    def usable(self, network: Network, capacity: Floats) -> Floats:
+        """`capacity`, with none on drained links."""
+        return np.where(self.drained(network), 0, capacity) if self.links or self.nodes else capacity
+
+    def names(self, network: Network) -> list[str]:
+        """What is drained, as `undrain` takes it."""
+        nodes = [network.nodes[node] for node in sorted(self.nodes)]
+        return [*nodes, *map(network.link_name, sorted(self.links))]
+
+    def facts(self) -> dict[str, Any]:
+        return {"links": sorted(self.links), "nodes": sorted(self.nodes), "paused": self.paused}
+
+    @classmethod
+    def from_facts(cls, facts: dict[str, Any] | None) -> Self:
+        return cls(frozenset(facts["links"]), frozenset(facts["nodes"]), facts["paused"]) if facts else cls()
