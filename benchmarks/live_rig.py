@@ -168,7 +168,7 @@ class Rig(ExitStack):
             inventory=OpenFlow(self.inventory),
             algorithm=self._algorithm,
             forecast="last",
-            **({} if self._protect else {"protect": False}),
+            protect=self._protect,
         )
 
     def start(self, *flags, interval=3600, sabotage="", state=None):

@@ -72,8 +72,10 @@ class Fabric:
     hosts: list[Namespace]
     ovs: OpenVSwitch
 
-    def __init__(self, network: Network) -> None:
+    def __init__(self, network: Network, *, bfd: int | None = None, default_timers: bool = False) -> None:
+        """`bfd` is the milliseconds between BFD's packets on each cable."""
         check_size(network)
+        self._bfd, self._default_timers = bfd, default_timers
         self.network = network
         self._cables = sorted({(min(ends), max(ends)) for ends in network.link_index})
 
@@ -86,7 +88,10 @@ class Fabric:
             self.ovs = made.enter_context(OpenVSwitch(self.core.path))
             bridges = [word for node in range(len(self.hosts)) for word in self._bridge(node)]
             # Counters are otherwise up to 0.5 s late, which is much in an interval of seconds.
-            self.ovs.vsctl("set", "Open_vSwitch", ".", "other_config:max-revalidator=100", *bridges)
+            timers = ["set", "Open_vSwitch", ".", "other_config:max-revalidator=100"]
+            self.ovs.vsctl(*([] if self._default_timers else timers), *bridges)
+            if self._bfd:
+                self._wait_for_bfd()
             self._made = made.pop_all()
         return self
 
@@ -113,6 +118,10 @@ class Fabric:
         """Pull a cable or plug it in again; both its ends notice."""
         self.core.ip([f"link set {device(node, neighbour)} {'up' if up else 'down'}"])
 
+    def silence(self, node: int, neighbour: int) -> None:
+        """Drop all that goes this way over a cable, while both its ends stay up."""
+        self.core.run("tc", "qdisc", "replace", "dev", device(node, neighbour), "root", "pfifo", "limit", 0)
+
     def restart_switch(self, node: int) -> None:
         """Drop a switch's connections and rules."""
         self.ovs.vsctl("del-br", bridge(node))
@@ -120,8 +129,15 @@ class Fabric:
 
     def overruns(self) -> int:
         """Packets dropped because Open vSwitch was kept from a processor until a port's buffer was full."""
-        sockets = self.core.run("ss", "--packet", "--all", "--memory")
-        return sum(map(int, re.findall(r",d(\d+)\)", sockets)))
+        sockets = self.core.run("ss", "--packet", "--all", "--memory", "--processes", "--oneline")
+        # A tap that overflows loses only its own copy.
+        return sum(map(int, re.findall(r'"ovs-vswitchd".*,d(\d+)\)', sockets)))
+
+    def _wait_for_bfd(self) -> None:
+        """Until then, ports count as down."""
+        ports = [device(*ends) for cable in self._cables for ends in (cable, cable[::-1])]
+        waits = (("--", "wait-until", "interface", port, "bfd_status:forwarding=true") for port in ports)
+        self.ovs.vsctl(*(word for wait in waits for word in wait))
 
     def _lay_cables(self) -> None:
         commands = []
@@ -149,4 +165,6 @@ class Fabric:
         words = [*self.ovs.new_bridge(name, node + 1), *self.ovs.new_port(name, f"h{node}", HOST_PORT)]
         for neighbour in self.neighbours(node):
             words += self.ovs.new_port(name, device(node, neighbour), port_to(neighbour))
+            if self._bfd:
+                words += ["bfd:enable=true", f"bfd:min_tx={self._bfd}", f"bfd:min_rx={self._bfd}"]
         return words
