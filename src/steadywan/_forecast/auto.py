@@ -9,17 +9,15 @@ from steadywan._model.arrays import Floats
 # Weights are learned for these two leads. The others take this share of the far weights.
 _NEAR, _FAR = 1, 4
 _FAR_SHARE = np.array([0, 0.55, 0.85, 1])
-# Fewer empty matrices in a row than this are taken for a failure to measure.
-_EMPTY_RUN = 3
 
 
 class Auto:
-    remembered = ("slot", "empty_run", "signals", "weights", "_said", "_said_at")
+    remembered = ("slot", "empty", "signals", "weights", "_said", "_said_at")
 
     def __init__(self, slot_seconds: float | None) -> None:
         self.slot_seconds = slot_seconds
         self.slot = -1
-        self.empty_run = 0
+        self.empty = True
         self.signals = Signals()
         self.weights = [Weights(0, 0), Weights(0, 0)]
         # What the predictors said, with the demand and its spread: a row for near, a ring for far.
@@ -31,10 +29,9 @@ class Auto:
         if self.slot < 0:
             self._start(len(demand))
         self.slot += 1
-        if not demand.any():
-            self.empty_run += 1
+        self.empty = not demand.any()
+        if self.empty:
             return
-        self.empty_run = 0
         self.signals.add(self.slot, demand)
         self._present = self.signals.present()
         seasonal = self.signals.seasonal(self.slot + np.array([0, _NEAR, _FAR]))
@@ -52,19 +49,18 @@ class Auto:
 
     def predict(self, slots: int) -> Floats:
         last = self.signals.recent[0]
-        if not self.signals.count or self.empty_run >= _EMPTY_RUN:
+        if self.empty:
             return np.zeros((slots, len(last)))
         present = self.signals.present() if self._present is None else self._present
         near, far = (each.trust * (each.shared[:, None] + each.own) for each in self.weights)
-        leads = np.arange(slots) + self.empty_run
+        leads = np.arange(slots)
         far_share = _FAR_SHARE[np.minimum(leads, len(_FAR_SHARE) - 1), None]
 
         count = len(present)
         near_change, far_change = (np.einsum("pf,pf->f", each[:count], present) for each in (near, far))
         forecast = far_share * (far_change - near_change)
         forecast += last + near_change
-        measured = self.slot - self.empty_run
-        seasonal = self.signals.seasonal(np.concatenate(([measured], measured + 1 + leads)))
+        seasonal = self.signals.seasonal(self.slot + np.arange(slots + 1))
         for place, rows in enumerate(seasonal, count):
             rows *= near[place] + far_share * (far[place] - near[place])
             forecast += rows

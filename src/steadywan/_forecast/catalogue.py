@@ -6,12 +6,13 @@ from steadywan._forecast.auto import Auto
 from steadywan._forecast.classic import Autoregression, HoltWinters, Smoothing
 from steadywan._forecast.forecaster import Forecaster
 from steadywan._forecast.last import LastValue
+from steadywan._forecast.tempered import Tempered
 
 # Each is made from the length of a slot in seconds, if that is known.
 LEARNING: dict[str, Callable[[float | None], Forecaster]] = {
-    "auto": Auto,
+    "auto": lambda seconds: Tempered(Auto(seconds)),
     "last": lambda _: LastValue(),
-    "smoothing": lambda _: Smoothing(),
-    "holt-winters": HoltWinters,
-    "autoregression": lambda _: Autoregression(),
+    "smoothing": lambda _: Tempered(Smoothing()),
+    "holt-winters": lambda seconds: Tempered(HoltWinters(seconds)),
+    "autoregression": lambda _: Tempered(Autoregression()),
 }

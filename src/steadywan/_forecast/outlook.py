@@ -3,37 +3,64 @@
 import numpy as np
 
 from steadywan._base.errors import InputError
+from steadywan._forecast.doubt import Doubt
 from steadywan._forecast.forecaster import Forecaster
+from steadywan._forecast.screen import Screen
+from steadywan._forecast.signals import within
+from steadywan._forecast.tempered import Peaks, Tempered
 from steadywan._model.arrays import Floats, read_only
+from steadywan._model.tunnels import Tunnels
 
 _MOST_ROWS, _FEWEST_ROWS, _CELLS = 80, 16, 1_000_000
 
 
 class Outlook:
-    remembered = ("forecaster", "observed", "_latest", "_errors")
+    remembered = ("forecaster", "screen", "observed", "_latest", "_peaks", "_errors")
 
-    def __init__(self, forecaster: Forecaster, flow_count: int, first_matrix: Floats | None = None) -> None:
+    def __init__(
+        self,
+        forecaster: Forecaster,
+        flow_count: int,
+        first_matrix: Floats | None = None,
+        screen: Screen | None = None,
+    ) -> None:
         """`first_matrix` stands in for the forecast until something has been measured."""
         self.forecaster = forecaster
+        self.screen = screen
         self.observed = 0
         self.depth = int(np.clip(_CELLS // max(flow_count, 1), _FEWEST_ROWS, _MOST_ROWS))
         self._first_matrix = np.zeros(flow_count) if first_matrix is None else first_matrix
         self._latest = np.zeros(flow_count)
+        self._peaks = Peaks()
         self._errors = np.zeros((self.depth, flow_count))  # a ring: slot t is row t % depth
         self._forecast = np.zeros((0, flow_count))
 
-    def observe(self, demand: Floats) -> None:
-        """Take a slot's demand. NaN is a missing measurement, for which the flow's last one stands."""
-        demand = self._latest = np.where(np.isnan(demand), self._latest, demand)
+    @classmethod
+    def of(
+        cls, forecaster: Forecaster, tunnels: Tunnels, trust: bool, first_matrix: Floats | None = None
+    ) -> "Outlook":
+        """The outlook of all who decide: it doubts a measurement before believing it, unless `trust`."""
+        return cls(forecaster, tunnels.flow_count, first_matrix, Screen(tunnels, trust))
+
+    def observe(self, demand: Floats, trust: bool = False) -> Doubt | None:
+        """Take a slot's demand. For a rate that is NaN or doubted, the flow's last one stands."""
+        doubt, shift = None, 1.0
+        if self.screen:
+            demand, doubt, shift = self.screen.judge(demand, trust)
+        else:
+            demand = np.where(np.isnan(demand), self._latest, demand)
+        if shift != 1:
+            self._rescale(shift)
+        self._peaks.add(demand, self._latest * shift)
         if self.observed:
-            # An empty matrix is an outage of measurement more often than of traffic, and teaches nothing.
-            forecast = self.forecast(1)[0]
-            self._errors[self.observed % self.depth] = (
-                demand - forecast if demand.any() and forecast.any() else 0
-            )
+            # Neither a change of level nor an idle network says how far forecasts usually err.
+            forecast, peak = self.forecast(1)[0], self._peaks.rates
+            telling = shift == 1 and demand.any() and forecast.any()
+            self._errors[self.observed % self.depth] = within(demand - forecast, peak) if telling else 0
         self.forecaster.observe(demand.copy())
         self.observed += 1
-        self._forecast = self._forecast[:0]
+        self._latest, self._forecast = demand, self._forecast[:0]
+        return doubt
 
     def forecast(self, slots: int) -> Floats:
         """The coming slots' demand, as slots × flows."""
@@ -45,6 +72,12 @@ class Outlook:
         """What came less what was forecast one slot ahead, for up to `slots` past slots, newest first."""
         ages = np.arange(min(slots, self.observed - 1, self.depth))
         return self._errors[(self.observed - 1 - ages) % self.depth]
+
+    def _rescale(self, factor: float) -> None:
+        self._errors *= factor
+        self._peaks.rates *= factor
+        if isinstance(self.forecaster, Tempered):
+            self.forecaster.rescale(factor)
 
     def _predict(self, slots: int) -> Floats:
         # The oracle and a user's file need no history.

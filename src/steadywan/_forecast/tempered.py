@@ -1,0 +1,64 @@
+"""Keeping the effect of one wild rate bounded and short, whichever forecaster learns from it."""
+
+import numpy as np
+
+from steadywan._forecast.forecaster import Forecaster
+from steadywan._forecast.screen import LASTING
+from steadywan._model.arrays import Floats
+
+_LEAP, _FADING = 2.0, 0.98
+# A forecast this far under all the last rates, or over them, has missed a change of level.
+_UNDER, _OVER = 1.5, 3.0
+
+
+class Peaks:
+    """Each flow's recent peak, which one slot can raise only so far."""
+
+    remembered = ("rates",)
+
+    def __init__(self) -> None:
+        self.rates = np.zeros(1)
+
+    def add(self, demand: Floats, before: Floats) -> Floats:
+        """Take a slot's demand and that of the slot before. Gives the demand as far as it counts."""
+        if room := self.rates.sum() / len(self.rates) if len(self.rates) else 0:
+            demand = np.minimum(demand, _LEAP * np.maximum(self.rates, before) + room)
+        self.rates = np.maximum(_FADING * self.rates, demand)
+        return demand
+
+
+class Tempered:
+    """A forecaster that learns from clipped spikes, and whose forecast stays near the last few slots."""
+
+    remembered = ("inner", "peaks", "recent", "unit")
+
+    def __init__(self, inner: Forecaster) -> None:
+        self.inner = inner
+        self.peaks = Peaks()
+        self.recent = np.zeros((0, 0))  # newest first
+        self.unit = 1.0  # of all that is kept here
+
+    def rescale(self, factor: float) -> None:
+        """All traffic has changed by this factor, so what was learned holds at the new level."""
+        self.unit *= factor
+
+    def observe(self, demand: Floats) -> None:
+        demand = demand / self.unit
+        if not len(self.recent):
+            self.recent = np.tile(demand, (LASTING, 1))
+        self.recent[1:] = self.recent[:-1]
+        self.recent[0] = demand
+        self.inner.observe(self.peaks.add(demand, self.recent[1]))
+
+    def predict(self, slots: int) -> Floats:
+        forecast, (last, before), peak = self.inner.predict(slots), self.recent[:2], self.peaks.rates
+        if len(clipped := np.flatnonzero(last > peak)):
+            # The forecast follows the rest of a spike as far as it follows the part that it was shown.
+            followed = (forecast[:, clipped] - before[clipped]) / (peak - before)[clipped]
+            forecast[:, clipped] += np.clip(followed, 0, 1) * (last - peak)[clipped]
+        low, high, first = self.recent.min(axis=0), self.recent.max(axis=0), forecast[0]
+        astray = (_UNDER * first < low) | (first > _OVER * high + high.sum() / max(len(high), 1))
+        if astray.any():
+            forecast[:, astray] = np.clip(first, low, high)[astray]
+        forecast *= self.unit
+        return forecast
