@@ -151,7 +151,9 @@ def _change(before: Floats, after: Floats) -> float | None:
     many = max(ceil(_MANY * len(ratios)), _FEW)
     if many > len(ratios):
         return 0.0
-    fall, rise = (log(min(max(ratios[at], 1 / _WIDEST), _WIDEST)) for at in (many - 1, -many))
+    # Flows that stop tell of a fault. Flows that only fall must be the majority.
+    falling = many if ratios[many - 1] * _ABSURD < 1 else max(many, ceil(len(ratios) / 2))
+    fall, rise = (log(min(max(ratios[at], 1 / _WIDEST), _WIDEST)) for at in (falling - 1, -many))
     return rise if rise > -fall else fall
 
 
