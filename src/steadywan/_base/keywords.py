@@ -24,6 +24,8 @@ class ScoreKeywords(ReadKeywords, total=False):
     load: float | None
     start: int
     slots: int | None
+    trust: bool
+    drop_outliers: bool
     events: Any
     event_notice: int
     fail_random: int

@@ -23,6 +23,8 @@ class Settings(ReadSettings):
     )
     start: int = option(0, int, TRACE, "First scored slot; earlier ones are history.", at_least=0)
     slots: int | None = option(None, int, TRACE, "Slots to score. All that are left by default.", at_least=1)
+    trust: bool = option(False, bool, TRACE, "Believe every matrix, however unlike the others it is.")
+    drop_outliers: bool = option(False, bool, TRACE, "Score doubted measurements as missing.")
     events: Any = option(
         None, str, TRACE, "CSV of capacity changes and failures.", metavar="FILE", or_object=True
     )

@@ -12,6 +12,8 @@ from steadywan._files.events_file import read_events
 from steadywan._files.networks.read import load_network
 from steadywan._files.plausibility import unit_warning
 from steadywan._files.traces.read import load_traffic
+from steadywan._forecast.doubt import Doubt
+from steadywan._inputs.outliers import outlier_notes, screened
 from steadywan._inputs.datasets import DATASETS, fetched
 from steadywan._inputs.failures import capacity_changes, draw_failures, failures_note
 from steadywan._inputs.prices import prices_for_trace
@@ -33,12 +35,15 @@ class Prepared:
     problem: Problem
     settings: Settings  # with `scale` and `slots` as they were used
     notes: tuple[str, ...]
+    doubts: tuple[Doubt, ...]
 
 
 def prepare(network_source: Any, traffic_source: Any, settings: Settings) -> Prepared:
     """The name of a fetched data set stands for its network and, where no traffic is given, its trace."""
     if settings.load is not None and settings.scale != 1:
         raise InputError("--load and --scale both set the size of the demand. Give only one of them.")
+    if settings.trust and settings.drop_outliers:
+        raise InputError("With --trust nothing is doubted, so --drop-outliers has nothing to drop. Give one.")
     network_source, traffic_source = resolve_names(network_source, traffic_source)
     network = load_network(network_source, settings)
     traffic = load_traffic(traffic_source, network, settings)
@@ -61,13 +66,15 @@ def prepare(network_source: Any, traffic_source: Any, settings: Settings) -> Pre
     )
 
     scale = settings.scale if settings.load is None else _scale_for_load(problem, settings.load)
-    if scale != 1:
-        read_here = isinstance(traffic_source, str | os.PathLike) and traffic.demand.flags.writeable
-        demand = np.multiply(traffic.demand, scale, out=traffic.demand if read_here else None)
-        problem = replace(problem, traffic=replace(traffic, demand=demand))
+    read_here = isinstance(traffic_source, str | os.PathLike) and traffic.demand.flags.writeable
+    problem = _scaled(problem, scale, in_place=read_here)
+    problem, doubts = (problem, ()) if settings.trust else screened(problem, settings.drop_outliers)
+    if settings.load is not None and problem.dropped:
+        further = _scale_for_load(problem, settings.load)
+        problem, scale = _scaled(problem, further, in_place=True), scale * further
     if settings.load is not None:
         notes.append(f"--load {settings.load:g} multiplies the demand by {scale:.6g}.")
-    notes.append(unit_warning(network, problem.traffic))
+    notes += (unit_warning(network, problem.traffic), *outlier_notes(problem, doubts))
 
     failures = draw_failures(network, events, scored, settings.fail_random, settings.seed)
     if settings.fail_random:
@@ -80,7 +87,8 @@ def prepare(network_source: Any, traffic_source: Any, settings: Settings) -> Pre
         unserved_note(problem),
         idle_note(problem, settings.max_utilization),
     )
-    return Prepared(problem, replace(settings, scale=scale, slots=len(scored)), tuple(filter(None, notes)))
+    used = replace(settings, scale=scale, slots=len(scored))
+    return Prepared(problem, used, tuple(filter(None, notes)), doubts)
 
 
 def names_a_dataset(source: Any) -> bool:
@@ -98,6 +106,14 @@ def resolve_names(network: Any, traffic: Any) -> tuple[Any, Any]:
             f"`steadywan generate`. Only {' and '.join(DATASETS)} bring their own, after `steadywan fetch`."
         )
     return network, traffic
+
+
+def _scaled(problem: Problem, factor: float, in_place: bool) -> Problem:
+    if factor == 1:
+        return problem
+    traffic, dropped = problem.traffic, {slot: rates * factor for slot, rates in problem.dropped.items()}
+    demand = np.multiply(traffic.demand, factor, out=traffic.demand if in_place else None)
+    return replace(problem, traffic=replace(traffic, demand=demand), dropped=dropped)
 
 
 def _scale_for_load(intact: Problem, load: float) -> float:

@@ -22,6 +22,7 @@ class Problem:
     overlays: tuple[Overlay, ...]  # all over the same tunnels, of which those gained later are barred
     overlay_starts: tuple[int, ...]
     events: Events = field(default_factory=Events.none)  # the user's, without the random failures
+    dropped: dict[int, Floats] = field(default_factory=dict)  # by slot, what `traffic` leaves out as outliers
 
     @property
     def tunnels(self) -> Tunnels:
@@ -43,6 +44,10 @@ class Problem:
     @property
     def network(self) -> Network:
         return self.tunnels.network
+
+    def measured(self, slot: int) -> Floats:
+        """What an online scheme is told of a slot, whether or not that is what is scored."""
+        return self.dropped.get(slot, self.traffic.demand[slot])
 
     def overlay(self, slot: int) -> Overlay:
         return self.overlays[bisect_right(self.overlay_starts, slot) - 1]

@@ -32,9 +32,9 @@ def replay_online(
 ) -> tuple[dict[str, Outcome], Accuracy]:
     """Run the schemes side by side on one forecast, whose time counts towards each of them."""
     demand = problem.traffic.demand
-    outlook = Outlook(forecaster, problem.traffic.flow_count, first_matrix=demand[0])
+    outlook = Outlook.of(forecaster, problem.tunnels, settings.trust, first_matrix=demand[0])
     for slot in track(range(problem.scored.start), "Reading history", problem.scored.start):
-        outlook.observe(demand[slot])
+        outlook.observe(problem.measured(slot))
 
     engines = {name: Engine.of(scheme, outlook, problem.costs, settings) for name, scheme in schemes.items()}
     ledger = ledger or Ledger(problem)
@@ -60,7 +60,7 @@ def replay_online(
                     gaps[name][kind] = max(gaps[name].get(kind, 0.0), gap)
         accuracy.add(forecast, demand[slot])
         began = work_clock()
-        outlook.observe(demand[slot])
+        outlook.observe(problem.measured(slot))
         forecasting += work_clock() - began
     outcomes = {name: scorers[name].outcome(seconds[name] + forecasting, **gaps[name]) for name in schemes}
     return outcomes, accuracy

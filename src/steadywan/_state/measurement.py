@@ -81,7 +81,7 @@ class Measurement:
         """The scaled slots since the label `latest`, a row of NaN for each one missed, and their length."""
         name, traffic = self.traffic.name, self.scaled(network, scale)
         seconds = seconds or traffic.slot_seconds
-        ahead = self._distances(latest)
+        ahead = self.distances(latest)
         if ahead is None:
             return traffic, seconds
         if ahead[-1] < 0:
@@ -116,7 +116,7 @@ class Measurement:
             log.warning(f"{name}: a matrix only {apart:g} s after the last counts as a slot of {known:g} s.")
         return known
 
-    def _distances(self, label: str | None) -> Floats | None:
+    def distances(self, label: str | None) -> Floats | None:
         """How far each row is past a label, in seconds or in slots; None if they cannot be compared."""
         if label and label.startswith(_SLOT) and self.traffic.first_slot is not None:
             first = self.traffic.first_slot - int(label.removeprefix(_SLOT))
@@ -127,6 +127,15 @@ class Measurement:
             wraps = label.startswith("1970-01-0") and ahead[-1] < -DAY / 2
             return ahead + DAY * wraps
         return None
+
+
+def label_after(label: str | None, slots: int, seconds: float | None) -> str | None:
+    """The label so many slots later, or earlier; None if that cannot be told."""
+    if label is None or not slots:
+        return label
+    if label.startswith(_SLOT):
+        return f"{_SLOT}{int(label.removeprefix(_SLOT)) + slots}"
+    return str(np.datetime64(label) + np.timedelta64(round(slots * seconds), "s")) if seconds else None
 
 
 def with_events(capacity: Floats, path: str | Path, setup: Setup, label: str | None, observed: int) -> Floats:

@@ -12,6 +12,8 @@ from steadywan._base.public import public
 from steadywan._base.settings import Settings
 from steadywan._files.node_lookup import NodeLookup
 from steadywan._files.text.rates import BadValueError, rate_setting
+from steadywan._forecast.doubt import Doubt
+from steadywan._state.doubting import observed, time_doubt, warn_of
 from steadywan._forecast.outlook import Outlook
 from steadywan._inputs.forecasts import make_forecaster
 from steadywan._inputs.prices import load_prices
@@ -42,7 +44,7 @@ class Planner:
     Each plan is taken to be applied. Fed the slots of a trace, it gives the splits of `compare`.
     """
 
-    @public(Settings, without=("slots", "events", "event_notice", "fail_random", "forecast_error"))
+    @public(Settings, without=("slots", "drop_outliers", "events", "event_notice", "fail_random", "forecast_error"))
     def __init__(
         self,
         network: Any,
@@ -102,12 +104,17 @@ class Planner:
         return self._plan
 
     @public()
-    def observe(self, matrix: Any) -> None:
+    def observe(self, matrix: Any, *, trust: bool = False) -> None:
         """Take the slot just measured, or several, in any form that `read_traffic` takes.
 
-        A pair that is left out had no traffic, and NaN is a missing measurement.
+        A pair that is left out had no traffic, and NaN is a missing measurement. So is what looks like a
+        fault of measurement, with a warning and an entry in `doubts`, unless you `trust` the matrix.
         """
         measurement = Measurement.read(matrix, self._network, self._settings)
+        doubt = time_doubt(measurement, self._label, self._slot_seconds, self._slot, self._doubts)
+        if doubt and not (trust or self._settings.trust):
+            self._doubt((doubt,))
+            return
         traffic, seconds = measurement.news(
             self._label, self._network, self._settings.scale, self._slot_seconds
         )
@@ -125,7 +132,12 @@ class Planner:
             if isinstance(self._settings.forecast, str):
                 self._scheme = make_scheme(self._algorithm, self._settings)
                 self._start_learning()
-        self._take(growth.demand_of(traffic, tunnels), measurement.last_label)
+        self._take(growth.demand_of(traffic, tunnels), measurement.last_label, trust)
+
+    @property
+    def doubts(self) -> list[dict[str, Any]]:
+        """What was not believed of the matrices last observed, as in plan.json."""
+        return [doubt.as_json() for doubt in self._doubts]
 
     @public()
     def set_capacity(
@@ -151,7 +163,7 @@ class Planner:
 
     def _start_learning(self) -> None:
         settings, flows = self._settings, self._tunnels.flow_count
-        outlook = Outlook(make_forecaster(settings, self._network, self._slot_seconds), flows)
+        outlook = Outlook.of(make_forecaster(settings, self._network, self._slot_seconds), self._tunnels, settings.trust)
         self._engine = Engine.of(self._scheme, outlook, self._costs, settings)
         for demand in self._matrices:
             outlook.observe(np.pad(demand, (0, flows - len(demand))))
@@ -163,13 +175,17 @@ class Planner:
         slots, label = self._last_time or (self._slot, None)
         return costs_after(self._costs, slots, label, self._slot_seconds, utc_now()).at(self._slot)
 
-    def _take(self, measured: Floats, label: str | None) -> None:
+    def _doubt(self, doubts: tuple[Doubt, ...]) -> None:
+        self._doubts = doubts
+        warn_of(doubts, "trust=True takes a matrix as it is.")
+
+    def _take(self, measured: Floats, label: str | None, trust: bool = False) -> None:
+        slots = range(self._slot, self._slot + len(measured))
+        self._doubt(observed(self._engine.outlook, measured, slots, label, self._slot_seconds, trust))
         self._slot += len(measured)
         self._label, self._is_current = label, False
         if is_time(label):
             self._last_time = self._slot, label
-        for demand in measured:
-            self._engine.outlook.observe(demand)
-            self._matrices.append(demand.copy())
+        self._matrices.extend(demand.copy() for demand in measured)
         while len(self._matrices) > matrices_kept(self._tunnels.flow_count):
             self._matrices.popleft()
