@@ -28,7 +28,11 @@ def jitter_case(load, **overrides):
 
 def noisy_case(noise, nodes, load, seed):
     """A full mesh of up to 6 nodes, or a sparser graph of more."""
-    graph = nx.complete_graph(nodes) if nodes <= 6 else nx.connected_watts_strogatz_graph(nodes, 4, 0.3, seed=seed)
+    graph = (
+        nx.complete_graph(nodes)
+        if nodes <= 6
+        else nx.connected_watts_strogatz_graph(nodes, 4, 0.3, seed=seed)
+    )
     network, rng = read_network(graph, capacity=1000), np.random.default_rng(seed)
     demand = 100 * rng.lognormal(0, 0.6, (nodes, nodes)) * NOISES[noise](rng, (400, nodes, nodes))
     traffic = read_traffic(demand * (1 - np.eye(nodes)), network)

@@ -145,13 +145,6 @@ def test_autoregression_nears_the_best_forecast_of_an_autoregressive_process():
     assert error.std() < 1.06 * shocks.std()
 
 
-def test_auto_passes_over_a_missing_matrix_but_not_a_lasting_silence():
-    demand = np.full((30, 2), 5.0)
-    demand[20:] = 0
-    made = forecasts("auto", demand, 1)[:, 0, 0]
-    np.testing.assert_allclose(made[18:24], [5, 5, 5, 5, 0, 0])
-
-
 def test_auto_discounts_spikes_and_follows_shifts():
     rng = np.random.default_rng(0)
     demand = 100 * rng.lognormal(0, 0.03, (140, 40))

@@ -13,9 +13,9 @@ from steadywan._files.networks.read import load_network
 from steadywan._files.plausibility import unit_warning
 from steadywan._files.traces.read import load_traffic
 from steadywan._forecast.doubt import Doubt
-from steadywan._inputs.outliers import outlier_notes, screened
 from steadywan._inputs.datasets import DATASETS, fetched
 from steadywan._inputs.failures import capacity_changes, draw_failures, failures_note
+from steadywan._inputs.outliers import outlier_notes, screened
 from steadywan._inputs.prices import prices_for_trace
 from steadywan._inputs.tunnels import make_tunnels
 from steadywan._inputs.warnings import idle_note, rescue_note, unserved_note

@@ -20,7 +20,12 @@ _FAR_SECONDS, _FAR_NUMBERS = 32 * _DAY, 300
 
 
 def observed(
-    outlook: Outlook, rows: Iterable[Floats], slots: range, label: str | None, seconds: float | None, trust: bool
+    outlook: Outlook,
+    rows: Iterable[Floats],
+    slots: range,
+    label: str | None,
+    seconds: float | None,
+    trust: bool,
 ) -> tuple[Doubt, ...]:
     """Observe a row for each of `slots`, of which the last has `label`, and give those that were doubted."""
     return tuple(
@@ -33,7 +38,7 @@ def observed(
 def time_doubt(
     measurement: Measurement, latest: str | None, seconds: float | None, slot: int, earlier: Sequence[Doubt]
 ) -> Doubt | None:
-    """Of one matrix dated far past `latest`, unless it follows the one that was `earlier` doubted for that."""
+    """Of one matrix dated far past `latest`, unless it follows one that was `earlier` doubted for that."""
     ahead = measurement.distances(latest)
     if ahead is None or len(ahead) > 1:
         return None

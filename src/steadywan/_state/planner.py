@@ -13,7 +13,6 @@ from steadywan._base.settings import Settings
 from steadywan._files.node_lookup import NodeLookup
 from steadywan._files.text.rates import BadValueError, rate_setting
 from steadywan._forecast.doubt import Doubt
-from steadywan._state.doubting import observed, time_doubt, warn_of
 from steadywan._forecast.outlook import Outlook
 from steadywan._inputs.forecasts import make_forecaster
 from steadywan._inputs.prices import load_prices
@@ -26,6 +25,7 @@ from steadywan._schemes.paths.keeping import Keys
 from steadywan._schemes.scheme import Scheme
 from steadywan._state import growth
 from steadywan._state.clock import costs_after, is_time, utc_now
+from steadywan._state.doubting import observed, time_doubt, warn_of
 from steadywan._state.measurement import Measurement
 from steadywan._state.opening import Opening, read_network
 from steadywan._state.public_plan import Plan
@@ -44,7 +44,10 @@ class Planner:
     Each plan is taken to be applied. Fed the slots of a trace, it gives the splits of `compare`.
     """
 
-    @public(Settings, without=("slots", "drop_outliers", "events", "event_notice", "fail_random", "forecast_error"))
+    @public(
+        Settings,
+        without=("slots", "drop_outliers", "events", "event_notice", "fail_random", "forecast_error"),
+    )
     def __init__(
         self,
         network: Any,
@@ -163,7 +166,9 @@ class Planner:
 
     def _start_learning(self) -> None:
         settings, flows = self._settings, self._tunnels.flow_count
-        outlook = Outlook.of(make_forecaster(settings, self._network, self._slot_seconds), self._tunnels, settings.trust)
+        outlook = Outlook.of(
+            make_forecaster(settings, self._network, self._slot_seconds), self._tunnels, settings.trust
+        )
         self._engine = Engine.of(self._scheme, outlook, self._costs, settings)
         for demand in self._matrices:
             outlook.observe(np.pad(demand, (0, flows - len(demand))))

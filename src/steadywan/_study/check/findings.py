@@ -16,7 +16,18 @@ from steadywan._report.summary import input_figures
 from steadywan._study.check.weak_points import disconnected_note, weak_points
 
 FORMAT = 1
-_NEED_TRAFFIC = ("scale", "load", "start", "slots", "trust", "drop_outliers", "events", "fail_random", "tunnels", "k")
+_NEED_TRAFFIC = (
+    "scale",
+    "load",
+    "start",
+    "slots",
+    "trust",
+    "drop_outliers",
+    "events",
+    "fail_random",
+    "tunnels",
+    "k",
+)
 
 
 def check(network: Any, traffic: Any = None, **settings: Any) -> dict[str, Any]:
@@ -32,12 +43,16 @@ def check(network: Any, traffic: Any = None, **settings: Any) -> dict[str, Any]:
     prepared = prepare(network, traffic, chosen)
     problem = prepared.problem
     findings = _findings(problem.network, input_figures(problem), prepared.notes)
-    return findings | {"doubts": [doubt.as_json() for doubt in prepared.doubts], "traffic": _span(problem), "fit": _fit(problem)}
+    return findings | {
+        "doubts": [doubt.as_json() for doubt in prepared.doubts],
+        "traffic": _span(problem),
+        "fit": _fit(problem),
+    }
 
 
 def _refuse_unused(settings: Settings) -> None:
     for name in _NEED_TRAFFIC:
-        if getattr(settings, name) != getattr(Settings, name):
+        if name in settings.changed():
             raise InputError(f"{flag(name)} applies to traffic. Name a traffic file after the network.")
 
 
