@@ -1,7 +1,7 @@
 """A measurement that was not believed, as users are told of it."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 from steadywan._base.note import Note
@@ -34,7 +34,7 @@ class Doubt:
 
     @classmethod
     def all_from_json(cls, entries: Iterable[dict[str, Any]]) -> tuple["Doubt", ...]:
-        return tuple(cls(**entry | {"flows": tuple(entry["flows"])}) for entry in entries)
+        return tuple(replace(cls(**entry), flows=tuple(entry["flows"])) for entry in entries)
 
 
 def doubt_notes(doubts: Sequence[Doubt], remedy: str) -> list[Note]:

@@ -76,8 +76,8 @@ class Screen:
         if not (measured > _FAR * self._carried).any():
             self._far_run.fill(0)
             return None, False
-        known = self.believed
-        if not known.any():
+        known: Floats | float = self.believed
+        if not self.believed.any():
             # A trace may be overloaded from its start, so its first rates are held against each other.
             known = _ABSURD * np.quantile(measured[measured > 0], 0.5, method="lower")
         excess = measured / np.maximum(self._carried, known)
