@@ -4,7 +4,6 @@ import zlib
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from importlib.metadata import version
-from itertools import chain
 
 import numpy as np
 
@@ -19,6 +18,7 @@ from steadywan._schemes.catalogue import make_scheme
 from steadywan._schemes.engine import Engine
 from steadywan._schemes.paths.keeping import Keys
 from steadywan._state.clock import costs_after, utc_now
+from steadywan._state.doubting import observed
 from steadywan._state.gained import without_retired
 from steadywan._state.labels import Retired
 from steadywan._state.orders import Orders
@@ -28,7 +28,7 @@ from steadywan._state.setup import Setup
 from steadywan._update.buckets.table import Installed, bucket_counts, empty_table
 from steadywan._update.stages.plan import plan_stages
 
-_MEMORY_VERSION = 1
+_MEMORY_VERSION = 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,12 +61,14 @@ def decide(
     max_stages: int | None = None,
     *,
     hurried: bool = True,
+    trust: bool = False,
     orders: Orders | None = None,
 ) -> Decision:
     """Observe the rows of `measured`, which may be none, and plan the slot after them.
 
     Rates are Mbit/s, already scaled. NaN is a missing measurement, and a link with capacity 0 is down.
     If `hurried`, traffic that is being lost moves in the first stage, whatever that overloads.
+    Unless `trust`, what looks like a fault of measurement counts as missing, and is in the plan's `doubts`.
     Without `orders`, those of the past hold.
     """
     tunnels, settings = setup.tunnels, setup.settings
@@ -76,7 +78,9 @@ def decide(
     orders = orders or (past.plan.orders if past else Orders())
     usable = orders.usable(setup.network, capacity)
 
-    outlook = Outlook(make_forecaster(settings, setup.network, setup.slot_seconds), tunnels.flow_count)
+    outlook = Outlook.of(
+        make_forecaster(settings, setup.network, setup.slot_seconds), tunnels, settings.trust
+    )
     # Until something is measured there is nothing to optimise, but traffic must flow to be measured.
     scheme = make_scheme(setup.scheme if seen + len(measured) else "shortest", settings)
     costs, made = Costs.of(settings, setup.prices), utc_now()
@@ -85,8 +89,10 @@ def decide(
     fits = {"outlook": _fit(outlook, setup.slot_seconds, tunnels.flow_count)}
     fits["scheme"] = _fit(scheme, setup.network.link_count, tunnels.flow_count)
     again = _recall(engine, fits, past) if past and seen else ()
-    for demand in track(chain(again, measured), "Reading history"):
+    for demand in track(again, "Reading history"):
         outlook.observe(np.pad(demand, (0, tunnels.flow_count - len(demand))))
+    rows, slots = track(measured, "Reading history"), range(seen, seen + len(measured))
+    doubts = observed(outlook, rows, slots, time, setup.slot_seconds, trust)
     in_force = bucket_counts(tunnels, before.grown(tunnels.flow_count)) / setup.buckets
     engine.keys = Keys(
         held=np.r_[before.spare, tunnels.key[in_force > 0]],
@@ -131,6 +137,7 @@ def decide(
         passing_overload=passing_overload,
         gap=None if orders.paused else engine.gap,
         retired=retired,
+        doubts=doubts,
         orders=orders,
     )
     return Decision(plan, measured, pack(fits, snapshot(engine)))

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from steadywan._devices.device import Rollout
+from steadywan._forecast.doubt import Doubt
 from steadywan._model.arrays import Floats
 from steadywan._state.clock import utc_now
 from steadywan._state.gained import gained_arrays, with_gained
@@ -30,6 +31,7 @@ class Plan(Rollout):
     passing_overload: float  # the most that a link may pass its bound by, as a share of its capacity
     gap: float | None
     retired: Retired = field(default_factory=Retired)
+    doubts: tuple[Doubt, ...] = ()  # of the matrices that this plan was given
     orders: Orders = field(default_factory=Orders)
 
     @property
@@ -40,7 +42,13 @@ class Plan(Rollout):
     def successor(self, kind: str, installed: Installed, **changes: Any) -> "Plan":
         """The next plan for the same slot, which moves nothing."""
         facts: dict[str, Any] = {"number": self.number + 1, "kind": kind, "made": utc_now()}
-        still: dict[str, Any] = {"before": installed, "stages": [], "passing_overload": 0.0, "gap": None}
+        still: dict[str, Any] = {
+            "doubts": (),
+            "before": installed,
+            "stages": [],
+            "passing_overload": 0.0,
+            "gap": None,
+        }
         return replace(self, earlier=self.setup, **facts | still | changes)
 
     @property
@@ -58,6 +66,7 @@ class Plan(Rollout):
         for index, stage in enumerate(self.stages):
             arrays |= {f"flows.{index}": stage.flows, f"rows.{index}": stage.rows}
         facts = {name: getattr(self, name) for name in _FACTS} | {"orders": self.orders.facts()}
+        facts["doubts"] = [doubt.as_json() for doubt in self.doubts]
         return pack({**facts, "worst": [stage.worst_utilization for stage in self.stages]}, arrays)
 
     @classmethod
@@ -71,6 +80,7 @@ class Plan(Rollout):
             earlier = replace(earlier, tunnels=with_gained(earlier.tunnels, arrays, earlier=True))
         return cls(
             retired=retired,
+            doubts=Doubt.all_from_json(facts.get("doubts", ())),
             orders=Orders.from_facts(facts.get("orders")),
             **{name: facts[name] for name in _FACTS},
             setup=setup,

@@ -48,6 +48,7 @@ def plan_json(plan: Plan, dry_run: bool = False) -> str:
             "measured": plan.time,
             "dry_run": dry_run,
             **Outcome(plan).facts(),
+            "doubts": [doubt.as_json() for doubt in plan.doubts],
             "congestion_free": plan.congestion_free,
             "passing_overload": plan.passing_overload,
             "stages": stages,
