@@ -1,4 +1,4 @@
-"""A GEANT slot under ra, rhc and afhc, against general solvers on the same programs."""
+"""A GEANT slot under each of the paper's schemes, against general solvers on the same programs."""
 
 import statistics
 import sys
@@ -21,15 +21,22 @@ from steadywan._schemes.scheme import Slot
 
 def peer_seconds(name, slot, settings):
     """The solver's time alone: stating the program is not counted against it. None if it fails."""
-    weight = capacity_weight(settings.capacity_weight, slot.tunnels.network)
-    holding, increase = programs.prices(slot.overlay, slot.costs, slot.forecast(settings.window + 1), weight)
+    keeps_capacity, demand = name.endswith("-cap"), slot.forecast(settings.window + 1)
+    weight = 0 if keeps_capacity else capacity_weight(settings.capacity_weight, slot.tunnels.network)
+    holding, increase = programs.prices(slot.overlay, slot.costs, demand, weight)
     # Prices near 1 suit the solvers' tolerances.
-    holding, increase = holding / holding.mean(), increase / holding.mean()
-    if name != "ra":
+    unit = holding.mean()
+    holding, increase, gamma = holding / unit, increase / unit, slot.costs.overload_weight / unit
+    if "hc" in name:
         program = programs.window_program(slot.overlay, slot.installed, holding, increase)
+        if keeps_capacity:
+            program = programs.with_overload(
+                program, slot.tunnels, demand / unit, slot.capacity / unit, gamma * unit
+            )
         return seconds(lambda: linprog(**program))
+    overload = (demand[0], gamma) if keeps_capacity else ()
     program, _ = programs.regularised_program(
-        slot.overlay, slot.installed, holding[0], increase[0], settings.epsilon
+        slot.overlay, slot.installed, holding[0], increase[0], settings.epsilon, *overload
     )
     try:
         program.solve(solver="CLARABEL")
@@ -41,7 +48,7 @@ def peer_seconds(name, slot, settings):
 def measure(name, problem, settings, peer_every):
     scheme, trace = make_scheme(name, settings), problem.traffic
     outlook = Outlook(make_forecaster(settings, problem.network, trace.slot_seconds), trace.flow_count)
-    shares, ours, theirs = np.zeros(len(problem.tunnels)), [], []
+    shares, ours, theirs, ratios = np.zeros(len(problem.tunnels)), [], [], []
     for number, demand in enumerate(trace.demand[: problem.scored.stop]):
         if number in problem.scored:
             outlook.forecast(settings.window + 1)
@@ -53,21 +60,33 @@ def measure(name, problem, settings, peer_every):
             ours.append(seconds(lambda: decided.append(scheme.decide(slot))))  # noqa: B023
             if len(ours) % peer_every == 0:
                 theirs.append(peer_seconds(name, slot, settings))
+                ratios += [theirs[-1] / ours[-1]] if theirs[-1] else []
             shares = decided[0]
         outlook.observe(demand)
     solved = list(filter(None, theirs))
-    return statistics.median(ours), statistics.median(solved), f"{len(solved)} of {len(theirs)}"
+    own = (f"{1e3 * each:.2f}" for each in (statistics.median(ours), np.mean(ours[8:]), max(ours[8:])))
+    peer = f"{len(solved)} of {len(theirs)}", f"{1e3 * statistics.median(solved):.1f}"
+    return [name, *own, "HiGHS" if "hc" in name else "Clarabel", *peer, f"{statistics.median(ratios):.0f}"]
 
 
 def main(quick):
     case = reference_case("geant", window=4, **({"slots": 16} if quick else {}))
     prepared = prepare(case.pop("network"), case.pop("traffic"), Settings.of(case))
-    rows = []
-    for name, peer in (("ra", "Clarabel"), ("rhc", "HiGHS"), ("afhc", "HiGHS")):
-        ours, theirs, solved = measure(name, prepared.problem, prepared.settings, peer_every=16)
-        rows.append([name, f"{1e3 * ours:.3f}", peer, solved, f"{1e3 * theirs:.1f}", f"{theirs / ours:.0f}"])
+    names = ("ra", "rhc", "afhc", "ra-cap", "rhc-cap", "afhc-cap")
+    print("The mean and the slowest leave out the first 8 slots, which load compiled code.")
+    print("Times faster is the median over the slots that both solved.\n")
     print_table(
-        ["scheme", "median ms a slot", "general solver", "slots solved", "its ms", "times faster"], rows
+        [
+            "scheme",
+            "median ms",
+            "mean",
+            "slowest",
+            "general solver",
+            "slots solved",
+            "its ms",
+            "times faster",
+        ],
+        (measure(name, prepared.problem, prepared.settings, peer_every=16) for name in names),
     )
 
 

@@ -64,6 +64,23 @@ def test_every_scheme_leaves_a_link_that_becomes_dear(scheme):
     assert on_it[4] < 0.05
 
 
+@pytest.mark.parametrize("scheme", ["steady", "rhc", "afhc", "rhc-cap", "afhc-cap"])
+def test_prices_are_known_over_the_window_and_no_further(scheme):
+    later = frame().assign(price=lambda rows: np.where(rows["slot"] < 6, rows["price"], rows["price"] ** 4))
+    plain, other = (
+        np.array(
+            [
+                *steadywan.compare(
+                    NETWORK, TRAFFIC, algorithms=scheme, prices=each, window=2, tunnels="ksp"
+                ).splits(scheme)
+            ]
+        )
+        for each in (frame(), later)
+    )
+    assert np.array_equal(plain[:4], other[:4])
+    assert not np.array_equal(plain[4:6], other[4:6])
+
+
 def test_a_row_holds_from_its_moment_on_and_for_a_reverse_without_rows(tmp_path):
     (c, d) = next(ends for ends in ENDS if {*ends} != {A, B})
     rows = f"2025-03-01 00:07,{A},{B},2.5\n2025-02-01 00:00,{c},{d},3\n2025-03-01 00:35,{d},{c},0\n"

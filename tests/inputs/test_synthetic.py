@@ -2,6 +2,7 @@ import json
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy.optimize import linprog
 
@@ -81,6 +82,8 @@ def test_the_command_follows_the_seed_and_its_file_reads_back(cli, links, tmp_pa
         (["--seed", -1], "--seed must be at least 0"),
         (["--slot-seconds", 0], "--slot-seconds must be"),
         (["--out", "."], "is a folder"),
+        (["--prices-out", "links.csv"], "would overwrite the network"),
+        (["--out", "both.csv", "--prices-out", "./both.csv"], "its own file"),
         (["--out", "links.csv"], "would overwrite the network"),
     ],
 )
@@ -89,6 +92,22 @@ def test_bad_flags_are_refused(cli, links, monkeypatch, flags, message):
     run = cli("generate", links, *flags)
     assert (run.code, run.out) == (2, "")
     assert message in run.err
+
+
+def test_prices_are_seeded_follow_the_day_and_leave_the_traffic_alone(cli, links, monkeypatch):
+    monkeypatch.chdir(links.parent)
+    traffic = cli("generate", links, "--slots", 288).out
+    for name, seed in (("other.csv", 1), ("again.csv", 0), ("prices.csv", 0)):
+        run = cli("generate", links, "--slots", 288, "--seed", seed, "--prices-out", name)
+    assert run.out == traffic
+    prices = pd.read_csv("prices.csv")
+    assert prices.equals(pd.read_csv("again.csv"))
+    assert not prices.equals(pd.read_csv("other.csv"))
+    by_link = prices.pivot(index="time", columns=["source", "target"], values="price").to_numpy()
+    assert by_link.shape == (288, steadywan.read_network(links).link_count)
+    assert by_link.mean() == pytest.approx(1, abs=0.05)
+    day, half_day = (np.corrcoef(by_link[lag:].ravel(), by_link[:-lag].ravel())[0, 1] for lag in (96, 48))
+    assert half_day < -0.5 < 0.5 < day < 0.95
 
 
 def test_the_demo_congests_says_it_is_synthetic_and_writes_a_report(cli, tmp_path, monkeypatch):

@@ -1,6 +1,7 @@
 import json
 import math
 from dataclasses import replace
+from itertools import combinations
 
 import numpy as np
 import pytest
@@ -9,6 +10,7 @@ from hypothesis import strategies as st
 
 import steadywan
 from benchmarks import paper_programs as programs
+from steadywan._inputs.synthetic_prices import write_prices
 from steadywan._model.costs import Costs
 from steadywan._model.overlay import Overlay
 from steadywan._schemes.paper.bounds import corrected_tau, printed_tau
@@ -45,6 +47,27 @@ def test_every_bound_holds_where_its_premises_do(seed, epsilon, weight, beta):
     assert len(checks) == 7
     for each in checks:
         assert each["observed"] <= each["bound"], each["claim"]
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_under_varying_prices_they_move_differ_and_keep_their_bounds(seed, tmp_path):
+    network = random_network(seed, 9)
+    traffic = random_traffic(seed, network, slots=96, mean=3)
+    traffic = replace(traffic, demand=traffic.demand + 0.5)
+    write_prices(tmp_path / "prices.csv", network, traffic, range(96), seed)
+    comparison = steadywan.compare(network, traffic, prices=tmp_path / "prices.csv", **THEOREMS)
+    plans = [np.array(list(comparison.splits(name))) for name in comparison]
+    assert all(np.abs(np.diff(plan, axis=0)).sum() > 5 for plan in plans)
+    assert all(np.abs(one - other).max() > 0.5 for one, other in combinations(plans, 2))
+    checks = comparison.summary()["bounds"]["checks"]
+    assert [each["observed"] <= each["bound"] for each in checks] == [True] * 7
+
+    overlay, costs = Overlay(comparison.tunnels, network.capacity), comparison._results.problem.costs
+    prices, nothing = programs.prices(overlay, costs, traffic.demand, 0), 0 * plans[0][0]
+    ratio = programs.window_cost(plans[0], nothing, *prices) / programs.window_optimum(
+        overlay, nothing, *prices
+    )
+    assert check(comparison, "R1")["observed"] == pytest.approx(ratio)
 
 
 def test_ra_breaks_the_printed_lemma_and_keeps_the_corrected_one():

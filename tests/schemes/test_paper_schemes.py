@@ -78,7 +78,7 @@ def test_ra_agrees_with_a_convex_solver_on_program_4(seed, costs, epsilon, c):
 @given(seeds, COSTS, st.integers(0, 6))
 def test_the_window_recursion_agrees_with_an_lp_of_program_3(seed, costs, window):
     slot = random_slot(seed, costs)
-    plan = make_scheme("rhc", Settings(window=window, capacity_weight=40)).plan(slot)
+    plan = make_scheme("rhc", Settings(window=window, capacity_weight=40)).window.plan(slot)
     assert [split_fault(slot.overlay, shares) for shares in plan] == [None] * (window + 1)
     prices = programs.prices(slot.overlay, slot.costs, slot.forecast(window + 1), 40)
     least = programs.window_optimum(slot.overlay, slot.installed, *prices)
@@ -105,7 +105,7 @@ def run_afhc(slot, scheme, slots, installed):
     """Each slot's decision, and its plan as rhc makes it from the same installed split."""
     for _ in range(slots):
         now = replace(slot, installed=installed)
-        plan, installed = make_scheme("rhc", Settings(window=scheme._window)).plan(now), scheme.decide(now)
+        plan, installed = make_scheme("rhc", Settings(window=2)).window.plan(now), scheme.decide(now)
         slot.outlook.observe(slot.demand)
         yield installed, plan
 

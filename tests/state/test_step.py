@@ -21,7 +21,10 @@ def replay(site, start, **settings):
     return replayed(run, scheme)
 
 
-@pytest.mark.parametrize("scheme", ["steady", "greedy", "sol", "ra", "rhc", "afhc", "min-mlu", "ecmp"])
+@pytest.mark.parametrize(
+    "scheme",
+    ["steady", "greedy", "sol", "ra", "rhc", "afhc", "ra-cap", "rhc-cap", "afhc-cap", "min-mlu", "ecmp"],
+)
 def test_steps_after_history_give_the_splits_of_compare(site, scheme):
     plans = [site.init("--algorithm", scheme, "--scale", 1.1), *map(site.step, range(6, 14))]
     assert list(map(site.after, plans)) == replay(site, 6, slots=9, scale=1.1, algorithms=scheme)

@@ -1,6 +1,8 @@
 from dataclasses import replace
 from unittest.mock import MagicMock
 
+import networkx as nx
+import pandas as pd
 import pytest
 
 import steadywan
@@ -11,17 +13,20 @@ from tests.instances import random_network, random_traffic
 
 NETWORK = random_network(0, 5)
 TRAFFIC = random_traffic(0, NETWORK, slots=4, mean=80)
+CAP = {"ra-cap", "rhc-cap", "afhc-cap"}
 
 
 @pytest.mark.parametrize(
     ("tunnels", "hops", "slots", "update_cost", "left_out"),
     [
         pytest.param(1848, 4, 672, "bandwidth", set(), id="a week of GEANT"),
-        pytest.param(1848, 4, 11_460, "traffic", set(), id="four months of GEANT"),
-        pytest.param(1848, 4, 11_460, "bandwidth", {"opt"}, id="the same under bandwidth"),
-        pytest.param(1848, 4, 20_000, "traffic", {"static", "opt"}, id="too many shares"),
-        pytest.param(98_000, 14, 96, "traffic", set(), id="a day of UsCarrier"),
-        pytest.param(98_000, 14, 672, "traffic", {"min-mlu", "static", "opt"}, id="a week of UsCarrier"),
+        pytest.param(1848, 4, 11_460, "traffic", CAP, id="four months of GEANT"),
+        pytest.param(1848, 4, 11_460, "bandwidth", {"opt", *CAP}, id="the same under bandwidth"),
+        pytest.param(1848, 4, 20_000, "traffic", {"static", "opt", *CAP}, id="too many shares"),
+        pytest.param(98_000, 14, 96, "traffic", CAP, id="a day of UsCarrier"),
+        pytest.param(
+            98_000, 14, 672, "traffic", {"min-mlu", "static", "opt", *CAP}, id="a week of UsCarrier"
+        ),
     ],
 )
 def test_which_cases_are_large(tunnels, hops, slots, update_cost, left_out):
@@ -71,6 +76,34 @@ def test_score_warns_that_added_tunnels_shift_the_load(tmp_path):
     again = scored(scale=made.summary()["settings"]["scale"])
     assert again["shortest"]["total"] == pytest.approx(made["shortest"]["total"])
     assert not any("give --scale" in note for note in again.summary()["notes"])
+
+
+@pytest.mark.parametrize(
+    ("algorithms", "settings", "note"),
+    [
+        ("rhc,sol,afhc", {}, "rhc and afhc gave the same schedule: they never see link load"),
+        ("rhc-cap,afhc-cap", {"window": 0}, "only one plan to average"),
+        ("sol,shortest", {"scale": 0.01}, "overload no link and prices are constant"),
+        ("sol,ra", {"k": 1}, "no flow has a choice"),
+        ({"one": "sol", "other": "sol"}, {}, "they are one scheme"),
+        ("shortest,ecmp", {}, "two equally short"),
+        ("sol,shortest,ra", {}, None),
+    ],
+)
+def test_the_same_schedule_is_noted_with_its_reason(algorithms, settings, note):
+    result = steadywan.compare(NETWORK, TRAFFIC, algorithms=algorithms, tunnels="ksp", **settings)
+    notes = [each for each in result.summary()["notes"] if "same schedule" in each]
+    assert [note in each for each in notes] == [True] * bool(note)
+
+
+def test_the_papers_objective_and_its_scaling_remark():
+    network = steadywan.read_network(nx.path_graph(3), capacity=10)
+    traffic = pd.DataFrame({"slot": [0, 1], "0>1": [5, 40], "1>2": [5, 8]})
+    result = steadywan.compare(network, traffic, algorithms="ra")
+    assert result["ra"]["paper_objective"] == 58
+    assert result["ra"]["scaling_factor"] == 0.25
+    assert result["ra"]["admitted_share"] == pytest.approx((10 + 48 / 4) / 58)
+    assert "routing +" in str(result)
 
 
 def test_each_note_is_logged_once(caplog):

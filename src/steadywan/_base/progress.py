@@ -1,6 +1,7 @@
 """Progress of long work. Silent unless the caller has installed a display."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import Any, TypeVar
 
@@ -8,6 +9,16 @@ T = TypeVar("T")
 Display = Callable[[Iterable[Any], str, int | None], Iterable[Any]]
 
 display: ContextVar[Display | None] = ContextVar("display", default=None)
+
+
+@contextmanager
+def unseen() -> Iterator[None]:
+    """For work that is repeated in every slot, whose progress would only flicker."""
+    token = display.set(None)
+    try:
+        yield
+    finally:
+        display.reset(token)
 
 
 def track(items: Iterable[T], description: str, total: int | None = None) -> Iterable[T]:

@@ -18,6 +18,7 @@ from steadywan._base.settings import Settings
 from steadywan._files import limits
 from steadywan._files.networks.read import read_network
 from steadywan._files.text.csv_writing import write_traffic
+from steadywan._inputs.synthetic_prices import write_prices
 from steadywan._inputs.tunnels import make_tunnels
 from steadywan._model.arrays import Floats, Ints
 from steadywan._model.costs import Costs
@@ -93,17 +94,30 @@ def generate_traffic(
 
 
 def generate_file(
-    source: str, out: Path | None, slots: int, seed: int, *, load: float, slot_seconds: int, **reading: Any
+    source: str,
+    out: Path | None,
+    prices_out: Path | None,
+    slots: int,
+    seed: int,
+    *,
+    load: float,
+    slot_seconds: int,
+    **reading: Any,
 ) -> Traffic:
     """Read a network, and write traffic for it to `out`, or else to stdout."""
-    if out is not None and out.is_dir():
-        raise InputError(f"--out {out} is a folder. Name a file, such as {out / 'traffic.csv'}.")
-    if out is not None and out.exists() and Path(source).exists() and out.samefile(source):
-        raise InputError(f"--out {out} would overwrite the network. Name another file.")
+    for flag, path, usual in (("--out", out, "traffic.csv"), ("--prices-out", prices_out, "prices.csv")):
+        if path is not None and path.is_dir():
+            raise InputError(f"{flag} {path} is a folder. Name a file, such as {path / usual}.")
+        if path is not None and path.exists() and Path(source).exists() and path.samefile(source):
+            raise InputError(f"{flag} {path} would overwrite the network. Name another file.")
+    if out is not None and prices_out is not None and out.resolve() == prices_out.resolve():
+        raise InputError(f"--out and --prices-out both name {out}. Give each its own file.")
     network = read_network(source, **reading)
     for note in network.notes:
         logging.getLogger("steadywan").warning(note)
     traffic = generate_traffic(network, slots, seed, load=load, slot_seconds=slot_seconds)
+    if prices_out is not None:
+        write_prices(prices_out, network, traffic, range(slots), seed)
     if out is not None:
         write_traffic(traffic, out)
         return traffic

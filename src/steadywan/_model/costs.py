@@ -25,6 +25,7 @@ class Costs:
     beta: PriceFunction | None = None
     prices: Prices | None = None
     slot: int = 0  # the one whose prices hold
+    span: int = 1  # or the first of so many, whose mean prices do
 
     @classmethod
     def of(cls, settings: Settings, prices: Prices | None = None) -> "Costs":
@@ -45,10 +46,16 @@ class Costs:
     def ahead(self, lead: int) -> "Costs":
         return self.at(self.slot + lead)
 
+    def over(self, slots: int) -> "Costs":
+        """The mean costs of this slot and those after it, for a split that is to stay."""
+        return self if self.prices is None else replace(self, span=slots)
+
     def link_lengths(self, network: Network) -> Floats:
         """Each link's price, or its length under the metric where it has none."""
         lengths = network.link_lengths(self.metric)
-        return lengths if self.prices is None else self.prices.at(self.slot, lengths)
+        if self.prices is None:
+            return lengths
+        return np.mean([self.prices.at(self.slot + lead, lengths) for lead in range(self.span)], axis=0)
 
     def length(self, tunnels: Tunnels) -> Floats:
         if self.prices is None:

@@ -47,7 +47,8 @@ def check_folder(folder: Path, inputs: Iterable[object] = (), files: Iterable[st
 
 
 def write_folder(results: Results, folder: Path) -> None:
-    check_folder(folder, (results.settings.tunnels, results.settings.events, results.settings.forecast))
+    settings = results.settings
+    check_folder(folder, (settings.tunnels, settings.events, settings.prices, settings.forecast))
     write_text(folder / "summary.json", json.dumps(summarise(results), indent=2, allow_nan=False) + "\n")
     write_tunnels(results.problem.tunnels, folder / "tunnels.csv")
     names = changes_file_names(results.outcomes)

@@ -26,9 +26,12 @@ def scheme_columns(rows: list[dict[str, float]]) -> dict[str, Column]:
         "routing": ("routing", cost),
         "update": ("update", cost),
         "overload": ("overload", cost),
+        "paper_objective": ("routing + update", cost),
         "regret": ("regret", cost),
         "overloaded_slots": ("slots overloaded", "{:,}".format),
         "delivered_share": ("delivered", partial(percent, decimals=2)),
+        "scaling_factor": ("scaling", "{:.3f}".format),
+        "admitted_share": ("admitted", partial(percent, decimals=2)),
         "unserved": ("unserved Mbit/s", in_full),
         "flows_changed_per_slot": ("changed flows/slot", "{:,.1f}".format),
         "mean_stretch": ("mean stretch", "{:,.3f}".format),
@@ -45,6 +48,10 @@ def scheme_columns(rows: list[dict[str, float]]) -> dict[str, Column]:
     for seldom in ("unserved", "seconds_per_slot"):
         if not any(row.get(seldom) for row in rows):
             columns.pop(seldom, None)
+    if all(row.get("scaling_factor", 1) == 1 for row in rows):
+        columns = {
+            key: each for key, each in columns.items() if key not in ("scaling_factor", "admitted_share")
+        }
     return columns
 
 

@@ -17,21 +17,26 @@ ENTRY_POINTS = "steadywan.schemes"
 ONLINE = {
     "steady": "steady.scheme.Steady",
     "ra": "paper.ra.Regularised",
-    "rhc": "paper.horizon.RecedingHorizon",
-    "afhc": "paper.horizon.AveragingHorizon",
+    "rhc": "paper.horizon.rhc",
+    "afhc": "paper.horizon.afhc",
+    "ra-cap": "paper.ra_cap.RegularisedWithCapacity",
+    "rhc-cap": "paper.horizon.rhc_cap",
+    "afhc-cap": "paper.horizon.afhc_cap",
     "sol": "sol_greedy.Sol",
     "greedy": "sol_greedy.Greedy",
     "min-mlu": "min_mlu.MinMlu",
     "shortest": "shortest_ecmp.Shortest",
     "ecmp": "shortest_ecmp.Ecmp",
 }
+# These run only when named.
+_VARIANTS = {"sol-untied": "sol_greedy.UntiedSol"}
 # Functions, whose first parameter is the problem.
 HINDSIGHT = {"static": "static.best_static", "opt": "optimum.offline_optimum"}
 
 
 def check_name(name: str) -> None:
-    if name not in ONLINE and name not in HINDSIGHT and name not in (registered := _registered()):
-        known = [*ONLINE, *HINDSIGHT, *registered]
+    if name not in ONLINE | _VARIANTS | HINDSIGHT and name not in (registered := _registered()):
+        known = [*ONLINE, *_VARIANTS, *HINDSIGHT, *registered]
         raise InputError(f"There is no scheme {name!r}. {suggestion(name, known)}")
 
 
@@ -91,7 +96,7 @@ def _own_settings(make: Any, settings: Settings) -> dict[str, Any]:
 
 def _maker(name: str) -> Any:
     check_name(name)
-    if place := ONLINE.get(name) or HINDSIGHT.get(name):
+    if place := (ONLINE | _VARIANTS | HINDSIGHT).get(name):
         module, member = place.rsplit(".", 1)
         return getattr(import_module(f"steadywan._schemes.{module}"), member)
     entry = _registered()[name]

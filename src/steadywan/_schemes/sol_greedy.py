@@ -16,7 +16,7 @@ class Sol:
     """The least routing and overload cost, whatever it takes to get there."""
 
     remembered = ("solver",)
-    counts_updates = False
+    counts_updates, breaks_ties = False, True
 
     def __init__(self, solver: str = "auto", gap: float | None = None) -> None:
         self.solver = SlotSolver(solver, gap)
@@ -28,9 +28,10 @@ class Sol:
         charged = self.counts_updates and not slot.first
         installed = slot.installed if charged else np.zeros(len(tunnels))
         start = slot.overlay.repaired(installed, costs.length(tunnels))
-        fits = not charged and costs.beta is None and bool((slot.link_load(start) <= slot.capacity).all())
+        breaks_ties = self.breaks_ties and not charged
+        fits = breaks_ties and costs.beta is None and bool((slot.link_load(start) <= slot.capacity).all())
         routing = costs.routing_price(tunnels, demand)
-        if not charged and not fits:
+        if breaks_ties and not fits:
             routing *= 1 + _TIE_BREAK * (np.arange(len(tunnels)) - tunnels.flow_start[tunnels.flow])
         program = SlotProgram(
             overlay=slot.overlay,
@@ -51,7 +52,13 @@ class Sol:
         return paths.split(solved)
 
 
+class UntiedSol(Sol):
+    """Among equally cheap splits the solver chooses, as in a plain implementation of the paper's SOL."""
+
+    breaks_ties = False
+
+
 class Greedy(Sol):
-    """The same, with this slot's update cost counted."""
+    """`sol` with this slot's update cost counted."""
 
     counts_updates = True

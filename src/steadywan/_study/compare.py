@@ -18,6 +18,7 @@ from steadywan._model.schedule import Schedule
 from steadywan._replay.ledger import Ledger
 from steadywan._replay.replay import replay_in_hindsight, replay_online, score_splits
 from steadywan._replay.results import Results
+from steadywan._replay.twins import same_schedule_notes
 from steadywan._schemes.catalogue import (
     HINDSIGHT,
     ONLINE,
@@ -37,6 +38,8 @@ Algorithms = str | Iterable[str | Scheme] | Mapping[str, str | Scheme]
 
 # The size, in slots times links of tunnels, at which each takes a few minutes.
 _LARGEST_UNASKED = {"min-mlu": 1.5e8, "static": 1.5e8, "opt": 1.5e8}
+# These are of use for research alone, so each gets about half a minute.
+_LARGEST_UNASKED |= dict.fromkeys(("ra-cap", "rhc-cap", "afhc-cap"), 1e7)
 # Where changes of rate are charged, `opt` has only linear programs.
 _LARGEST_UNDER_BANDWIDTH = {"opt": 1e7}
 # Slots times tunnels. The schemes with hindsight hold a share for each.
@@ -77,6 +80,7 @@ def compare(
     outcomes = {name: outcomes[name] for name in chosen}
     for outcome in outcomes.values():
         outcome.schedule.tunnels = problem.tunnels  # all that the paper's schemes use
+    said += _logged_once(same_schedule_notes(problem, outcomes, chosen, used.window))
     with_theorems = {
         name: (scheme, outcomes[name].schedule)
         for name, scheme in chosen.items()

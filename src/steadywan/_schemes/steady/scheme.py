@@ -32,7 +32,9 @@ class Steady:
         deadline: float | None,
         solver: str,
         gap: float | None,
+        window: int = 0,
     ) -> None:
+        self._window = window
         self._scenarios, self._max_utilization = scenarios, max_utilization
         self._max_changes, self._deadline = max_changes, deadline
         self.solver = SlotSolver(solver, gap, tunnels_for_highs=0)
@@ -51,6 +53,7 @@ class Steady:
         return paths.split(solved)
 
     def program(self, slot: Slot) -> tuple[SlotProgram, PricedPaths]:
+        slot = replace(slot, costs=slot.costs.over(self._window + 1))
         tunnels, costs = slot.tunnels, slot.costs
         demand, weight = scenarios(slot.outlook, self._scenarios)
         expected = np.einsum("fs,s->f", demand, weight)

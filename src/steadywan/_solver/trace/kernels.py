@@ -151,7 +151,7 @@ def _shift(flows: Flows, links: Links, scratch: Scratch, flow: int, start: int, 
     gain, size, room = 0.0, 0.0, 1.0
     for slot in range(start, stop):
         gain += scratch.cost[routes[1, slot], slot] - scratch.cost[routes[0, slot], slot]
-        size += scratch.cost[routes[1, slot], slot]
+        size += abs(scratch.cost[routes[1, slot], slot])
         room = min(room, plan[first + routes[1, slot], slot])
     for slot in range(max(start, 1), min(stop + 1, plan.shape[1])):
         for dearest in range(2):
