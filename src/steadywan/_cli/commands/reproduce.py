@@ -15,6 +15,10 @@ def reproduce(
         ),
     ] = None,
     quick: Annotated[bool, typer.Option("--quick", help="Fewer slots, loads, k and windows.")] = False,
+    full: Annotated[bool, typer.Option("--full", help="Score whole traces. That takes long.")] = False,
+    synthetic: Annotated[
+        bool, typer.Option("--synthetic", help="Run on generated traffic, where the real traces are absent.")
+    ] = False,
     out: Annotated[
         Path, typer.Option(metavar="DIR", help="Where the findings, figures and table go.")
     ] = Path("steadywan-reproduction"),
@@ -22,9 +26,11 @@ def reproduce(
     workers: WorkersOption = None,
 ) -> None:
     """Redo the paper's evaluation, and say which of its claims hold."""
-    from steadywan._study.reproduce.run import FULL, QUICK, reproduce
+    from steadywan._study.reproduce.grid import chosen_form
+    from steadywan._study.reproduce.run import reproduce
 
-    findings = reproduce(files or (), QUICK if quick else FULL, out, scheduler, workers)
+    form = chosen_form(quick=quick, full=full)
+    findings = reproduce(files or (), form, out, synthetic=synthetic, scheduler=scheduler, workers=workers)
     if findings is None:
         typer.echo("No verdict, since some cells failed. The same command tries them again.", err=True)
         raise typer.Exit(1)

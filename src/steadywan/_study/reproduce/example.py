@@ -5,16 +5,19 @@ from itertools import pairwise
 import numpy as np
 
 from steadywan._base.settings import Settings
+from steadywan._forecast.known import Oracle
 from steadywan._model.costs import Costs
 from steadywan._model.network import Network
 from steadywan._model.overlay import Overlay
 from steadywan._model.problem import Problem
 from steadywan._model.traffic import Traffic
 from steadywan._model.tunnels import Tunnels
-from steadywan._replay.replay import replay_in_hindsight, score_splits
+from steadywan._replay.replay import replay_in_hindsight, replay_online, score_splits
+from steadywan._schemes.catalogue import make_scheme
 
 # Routing in each slot, the two updates, and the total.
 PRINTED = {"traditional TE": (9, 12, 12, 15, 12, 60), "joint": (9, 13, 12, 4, 7, 45)}
+_SCHEMES = ("sol", "ra", "rhc", "afhc", "ra-cap", "rhc-cap", "afhc-cap", "steady")
 
 # For flows A, B and C, the numbers of the switches on each tunnel.
 _PATHS = (
@@ -31,19 +34,21 @@ _SPLITS = {
 
 
 def table_one() -> dict[str, tuple[float, ...]]:
-    """The rows of `PRINTED` as we score them, and that of `opt`, each with the peak utilisation added."""
+    """The rows of `PRINTED` as we score them, and that of each scheme, with the peak utilisation added."""
     settings = Settings(update_cost="bandwidth")
     problem = _problem(settings)
     outcomes = {
         name: score_splits(problem, np.array(splits, np.float64)).outcome(0.0)
         for name, splits in _SPLITS.items()
     }
+    schemes = {name: make_scheme(name, settings) for name in _SCHEMES}
+    outcomes |= replay_online(problem, schemes, Oracle(problem.traffic, 0, 0), settings)[0]
     outcomes["opt"] = replay_in_hindsight(problem, "opt", settings)
     return {
         name: (
             *each.per_slot["routing"],
             *each.per_slot["update"][1:],
-            each.total,
+            each.figures()["paper_objective"],
             each.figures()["peak_utilization"],
         )
         for name, each in outcomes.items()

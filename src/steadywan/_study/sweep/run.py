@@ -25,15 +25,8 @@ log = logging.getLogger("steadywan")
 TABLE, JOURNAL = "table.csv", "resume.jsonl"
 _FIGURES = (
     *("total", "routing", "update", "overload", "peak_utilization", "overloaded_slots"),
-    *(
-        "flows_changed_per_slot",
-        "delivered_share",
-        "unserved",
-        "ratio_to_opt",
-        "regret",
-        "gap",
-        "lower_bound",
-    ),
+    *("flows_changed_per_slot", "delivered_share", "unserved", "ratio_to_opt", "regret", "gap"),
+    *("lower_bound", "paper_objective", "scaling_factor", "admitted_share"),
 )
 _MOST_ROWS_PRINTED = 200
 _MOST_NOTES = 20
@@ -75,7 +68,7 @@ class Sweep:
             f"{table([*labels, Column('scheme', [row['scheme'] for row in rows], True), *shown])}\n\n{ending}"
         )
 
-    def report_trouble(self) -> None:
+    def report_notes(self) -> None:
         alike: dict[str, list[str]] = {}
         for note in dict.fromkeys(note for result in self.results for note in result.get("notes", ())):
             alike.setdefault(re.sub(r"\d[\d.,]*", "", note), []).append(note)
@@ -83,6 +76,8 @@ class Sweep:
             log.warning(note + (f" ({len(similar):,} more like this are in {JOURNAL}.)" if similar else ""))
         if len(alike) > _MOST_NOTES:
             log.warning(f"More notes are in {self.path.with_name(JOURNAL)}.")
+
+    def report_failures(self) -> None:
         by_error: dict[str, list[Cell]] = {}
         for cell, result in zip(self.cells, self.results, strict=True):
             if "error" in result:
@@ -110,7 +105,9 @@ def sweep(path: Path, out: Path | None, scheduler: str | None, workers: int | No
     return run_cells(read_sweep(path), out or path.with_name(f"{path.stem}-results"), scheduler, workers)
 
 
-def run_cells(cells: list[Cell], folder: Path, scheduler: str | None, workers: int | None) -> Sweep:
+def run_cells(
+    cells: list[Cell], folder: Path, scheduler: str | None, workers: int | None, *, with_notes: bool = True
+) -> Sweep:
     """Run the cells that `folder` has no result for, and write the table there."""
     if scheduler and workers:
         raise InputError(
@@ -154,5 +151,7 @@ def run_cells(cells: list[Cell], folder: Path, scheduler: str | None, workers: i
     done = Sweep(cells, [journal.results[key] for key in keys], folder / TABLE)
     header = [*done.keys, "scheme", "applied_scale", *_FIGURES, "error"]
     write_csv(done.path, header, ([row.get(key, "") for key in header] for row in done.rows()))
-    done.report_trouble()
+    if with_notes:
+        done.report_notes()
+    done.report_failures()
     return done
