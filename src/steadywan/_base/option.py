@@ -4,11 +4,13 @@ import math
 import os
 import sys
 from collections.abc import Mapping
-from dataclasses import dataclass, field, fields
+from dataclasses import Field, dataclass, field, fields
 from numbers import Integral, Real
 from typing import Any, Self
 
 from steadywan._base.errors import InputError, suggestion
+
+_FLAGS: dict[str, str] = {}
 
 
 @dataclass(frozen=True)
@@ -22,6 +24,7 @@ class Option:
     at_least: float | None = None
     above: float | None = None
     at_most: float | None = None
+    flag: str | None = None  # where the setting's own name cannot be the flag's, such as `from`
 
     @property
     def described(self) -> str:
@@ -34,6 +37,8 @@ class Option:
             raise InputError(f"{flag(name)} cannot be {value!r}. {suggestion(str(value), self.choices)}")
         if self.kind is str and not (self.or_object or isinstance(value, str)):
             raise InputError(f"{flag(name)} must be text, not {value!r:.60}.")
+        if self.kind is bool and value not in (True, False):
+            raise InputError(f"{flag(name)} must be true or false, not {value!r:.60}.")
         if self.kind not in (int, float):
             return value
         wanted, noun = (Integral, "a whole number") if self.kind is int else (Real, "a finite number")
@@ -56,12 +61,22 @@ def option(default: Any, kind: type, group: str, help: str, **limits: Any) -> An
 
 
 def flag(name: str) -> str:
-    return f"-{name}" if len(name) == 1 else f"--{name.replace('_', '-')}"
+    return _FLAGS.get(name) or (f"-{name}" if len(name) == 1 else f"--{name.replace('_', '-')}")
+
+
+def setting_named(key: str) -> str:
+    """A sweep file or a dict of keywords may spell a setting as its flag does."""
+    return next((name for name, declared in _FLAGS.items() if declared == f"--{key}"), key)
 
 
 @dataclass(frozen=True, kw_only=True)
 class Options:
     """A dataclass whose fields are all made by `option`, and checked on creation."""
+
+    def __init_subclass__(cls) -> None:
+        for name, entry in vars(cls).items():
+            if isinstance(entry, Field) and entry.metadata["option"].flag:
+                _FLAGS[name] = entry.metadata["option"].flag
 
     def __post_init__(self) -> None:
         for entry in fields(self):
@@ -75,6 +90,7 @@ class Options:
     @classmethod
     def of(cls, values: Mapping[str, Any]) -> Self:
         known = [entry.name for entry in fields(cls)]
+        values = {setting_named(key): value for key, value in values.items()}
         for name in values:
             if name not in known:
                 raise InputError(f"There is no setting {name!r}. {suggestion(name, known)}")
