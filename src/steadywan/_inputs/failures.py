@@ -27,7 +27,7 @@ def draw_failures(network: Network, events: Events, scored: range, count: int, s
     # Nothing is installed before the first slot, so a failure there would force no move.
     begins = np.sort(rng.integers(min(scored.start + 1, scored[-1]), scored.stop, count))
     lasting = rng.geometric(1 / np.clip(len(scored) / 4, 1, _MEAN_SLOTS_DOWN), count)
-    pairs = _link_pairs(network)
+    pairs = link_pairs(network)
     repaired = np.zeros(len(pairs), np.int64)
     capacities = _in_force(events, network.capacity, scored, begins.tolist())
     failures = []
@@ -71,7 +71,7 @@ def failures_note(network: Network, failures: list[Failure], wanted: int) -> str
     return note if len(failures) == wanted else f"{note} {wanted - len(failures):,} found no link up."
 
 
-def _link_pairs(network: Network) -> Ints:
+def link_pairs(network: Network) -> Ints:
     """Each link beside its reverse, or itself if it has none. In order of name, whatever the file's order."""
     index, nodes = network.link_index, network.nodes
     named = sorted(

@@ -31,6 +31,9 @@ class Peak:
         """The links that together force the peak, the weightiest first."""
         return np.argsort(-self.blame, kind="stable")[: (self.blame > 1e-3).sum()].copy()
 
+    def loads(self, demand: Floats) -> Floats:
+        return self.tunnels.link_load(demand[self.tunnels.flow] * self.shares)
+
     def joined(self, other: "Peak") -> "Peak":
         """The better split and the better bound of two answers to one question."""
         best = self if self.value <= other.value else other

@@ -1,0 +1,94 @@
+"""What each failure does to the links, under the IGP, under `steady`'s split, and under the best routing."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from steadywan._model.arrays import Floats, Ints
+from steadywan._model.network import Network, utilization
+from steadywan._model.overlay import Overlay
+from steadywan._model.traffic import Traffic
+from steadywan._model.tunnels import Tunnels
+from steadywan._solver.peak.all_paths import AllPathsPeaks
+from steadywan._solver.peak.exact import Peak
+from steadywan._study.failures.cases import Case
+from steadywan._tunnels.igp import IgpRouting
+
+ROUTINGS = ("igp", "steady", "least")
+_MOST_EXACT_FLOWS = 500
+_GAP = 0.002
+
+Split = tuple[Tunnels, Floats]
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Effect:
+    case: Case
+    unserved: float  # Mbit/s, in the slot where it is most
+    unserved_transit: float  # the same, without the traffic of failed nodes themselves
+    least_peak: float
+    lower_bound: float
+    slot: int  # of the least peak
+    blamed: Ints
+    loads: dict[str, Floats]  # by routing, each link's highest; under "least", its load in `slot`
+    routed: Floats  # slots × links: loads that some routing achieves, none above the least peak
+
+
+class Analysis:
+    """Failures on the matrices of `traffic` in `slots`."""
+
+    def __init__(self, network: Network, traffic: Traffic, slots: Ints) -> None:
+        self.network, self.slots = network, slots
+        self.demand = traffic.demand[slots]
+        self.gap = 0.0 if traffic.flow_count <= _MOST_EXACT_FLOWS else _GAP
+        self._flows = Tunnels.empty(network, traffic.source, traffic.target)
+
+    def solver(self, capacity: Floats) -> AllPathsPeaks:
+        """It starts from the best routing of the intact network."""
+        return AllPathsPeaks(Overlay(self._flows, capacity), self.gap, self._intact)
+
+    def effect(self, case: Case, splits: list[Split]) -> Effect:
+        """`splits` are `steady`'s in the slots, before the failure."""
+        flows, capacity = self._flows, case.left_of(self.network.capacity)
+        igp = IgpRouting(self.network, capacity, flows.source, flows.target)
+        under_igp = np.array([igp.link_load(demand) for demand in self.demand])
+        # The likeliest worst slot goes first. The others need only be routed under its peak.
+        order = np.argsort(-(under_igp * utilization(np.ones(len(capacity)), capacity)).max(axis=1), kind="stable")
+        solver, routed = self.solver(capacity), np.zeros_like(under_igp)
+        at, worst = order[0], None
+        for index in order:
+            peak = solver.solve(self.demand[index], enough=worst.value if worst else 0.0)
+            routed[index] = peak.loads(self.demand[index])
+            if worst is None or peak.value > worst.value:
+                at, worst = index, peak
+        assert worst is not None
+        own = np.isin(flows.source, case.nodes) | np.isin(flows.target, case.nodes)
+        return Effect(
+            case=case,
+            unserved=float(self.demand[:, ~igp.served].sum(axis=1).max()),
+            unserved_transit=float(self.demand[:, ~igp.served & ~own].sum(axis=1).max()),
+            least_peak=worst.value,
+            lower_bound=worst.lower_bound,
+            slot=int(self.slots[at]),
+            blamed=worst.blamed,
+            loads={
+                "igp": under_igp.max(axis=0),
+                "steady": np.max(list(self._just_after(splits, capacity, igp)), axis=0),
+                "least": routed[at],
+            },
+            routed=routed,
+        )
+
+    def _just_after(self, splits: list[Split], capacity: Floats, igp: IgpRouting) -> Iterator[Floats]:
+        """Each flow spreads over its surviving tunnels by their shares. With none left, the IGP takes it."""
+        for demand, (tunnels, shares) in zip(self.demand, splits, strict=True):
+            kept = Overlay(tunnels, capacity).normalised(shares)
+            stranded = demand * (tunnels.flow_sum(kept) == 0)
+            yield tunnels.link_load(demand[tunnels.flow] * kept) + igp.link_load(stranded)
+
+    @cached_property
+    def _intact(self) -> Peak:
+        overlay = Overlay(self._flows, self.network.capacity)
+        return AllPathsPeaks(overlay, _GAP).solve(self.demand[self.demand.sum(axis=1).argmax()])

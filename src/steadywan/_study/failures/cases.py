@@ -1,0 +1,50 @@
+"""What may fail."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from steadywan._files.risks_file import Member
+from steadywan._inputs.failures import link_pairs
+from steadywan._model.arrays import Floats
+from steadywan._model.network import Network
+
+KINDS = ("links", "nodes", "all")
+
+
+@dataclass(frozen=True, eq=False)
+class Case:
+    name: str
+    kind: str  # link, node, group, or none for the intact network
+    links: tuple[int, ...] = ()
+    nodes: tuple[int, ...] = ()
+
+    def left_of(self, capacity: Floats) -> Floats:
+        left = capacity.copy()
+        left[list(self.links)] = 0
+        return left
+
+
+INTACT = Case("no failure", "none")
+
+
+def failure_cases(network: Network, fail: str, groups: dict[str, list[Member]]) -> list[Case]:
+    """A link fails in both directions. One that is down already is no case."""
+    cases = []
+    if fail != "nodes":
+        for pair in link_pairs(network).tolist():
+            if network.capacity[pair].any():
+                cases.append(Case(network.link_name(pair[0]), "link", tuple(sorted(set(pair)))))
+    if fail != "links":
+        cases += [_case(network, name, "node", [(node, None)]) for name, node in sorted(network.node_index.items())]
+    return cases + [_case(network, name, "group", members) for name, members in sorted(groups.items())]
+
+
+def _case(network: Network, name: str, kind: str, members: list[Member]) -> Case:
+    nodes = sorted({source for source, target in members if target is None})
+    down = np.isin(network.source, nodes) | np.isin(network.target, nodes)
+    for source, target in members:
+        if target is not None:
+            ways = (source, target), (target, source)
+            down[[network.link_index[way] for way in ways if way in network.link_index]] = True
+    return Case(name, kind, tuple(np.flatnonzero(down).tolist()), tuple(nodes))

@@ -1,0 +1,174 @@
+"""The findings of `failures` in words and tables, for the terminal and the page."""
+
+import shutil
+import textwrap
+from collections.abc import Iterator
+from typing import Any
+
+from steadywan._base.numbers import counted, listed, percent, rate
+from steadywan._base.text_table import Column, table
+from steadywan._model.network import FULL
+
+Found = dict[str, Any]
+Rows = list[dict[str, Any]]
+
+_LISTED, _BLAMED = 10, 3
+LEGEND = (
+    "Peaks are the utilisation of the fullest link. IGP: on shortest paths, once they have converged. "
+    "steady: under its split from before the failure, with each flow on its surviving tunnels. "
+    "Best: the least that any routing can reach."
+)
+
+
+def as_text(found: Found) -> str:
+    width = min(max(shutil.get_terminal_size((100, 0)).columns, 80), 110)
+
+    def wrapped(*paragraphs: str) -> str:
+        return "\n".join(textwrap.fill(each, width, break_on_hyphens=False) for each in paragraphs)
+
+    def section(title: str, columns: list[Column], total: int) -> str:
+        more = f"\nand {total - _LISTED:,} more, which --json and --out list" if total > _LISTED else ""
+        return f"{wrapped(title)}\n{table(columns, width)}{more}" if total else ""
+
+    by_peak = sorted(found["cases"], key=lambda case: -case["least_peak_utilization"])
+    cutting, links, upgrades = _cutting(found), found["links"], found["upgrades"]
+    blocks = [
+        wrapped(*answer(found)),
+        section("Failures that cut off traffic:", case_columns(cutting[:_LISTED]), len(cutting)),
+        section("Failures with the highest peaks:", case_columns([found["intact"], *by_peak[:_LISTED]]), len(by_peak)),
+        wrapped(LEGEND),
+        section("Links with the highest worst load:", link_columns(links[:_LISTED]), len(links)),
+        section("Capacity to add, in each direction:", upgrade_columns(upgrades[:_LISTED]), len(upgrades)),
+        wrapped(caption(found)),
+    ]
+    return "\n\n".join(filter(None, blocks))
+
+
+def answer(found: Found) -> list[str]:
+    """The headline first."""
+    return [*_overload(found), *_cut_off(found), *_under_igp(found), *_remedy(found), *_growth(found)]
+
+
+def caption(found: Found) -> str:
+    given, examined = found["input"], len(found["busy_slots"])
+    slots = counted(given["slots"], "slot")
+    if examined < given["slots"]:
+        slots = f"the busiest {examined:,} of {slots} (--busy-slots sets how many)"
+    traffic = "synthetic traffic" if found["synthetic"] else given["traffic"]
+    return f"{given['network']} with {traffic}: {counted(len(found['cases']), 'failure')} tried on {slots}."
+
+
+def case_columns(cases: Rows) -> list[Column]:
+    columns = [Column("failure", [label(case) for case in cases], True)]
+    if any(case["unserved"] for case in cases):
+        columns.append(Column("cut off", [rate(case["unserved"]) if case["unserved"] else "-" for case in cases]))
+    for title, key in (("IGP", "igp"), ("steady", "steady"), ("best", "least")):
+        columns.append(Column(f"{title} peak", [percent(case[f"{key}_peak_utilization"]) for case in cases]))
+    return [*columns, Column("links to blame", [_some(case["links_to_blame"]) for case in cases], True)]
+
+
+def link_columns(links: Rows) -> list[Column]:
+    columns = [
+        Column("link", [link["name"] for link in links], True),
+        Column("capacity", [rate(link["capacity"]) for link in links]),
+    ]
+    for title, key in (("IGP", "igp"), ("steady", "steady")):
+        columns += (
+            Column(title, [percent(link[f"{key}_utilization"]) for link in links]),
+            Column("when this fails", [link[f"{key}_cause"] or "-" for link in links], True),
+        )
+    return columns
+
+
+def upgrade_columns(upgrades: Rows) -> list[Column]:
+    return [
+        Column("link", [each["name"] for each in upgrades], True),
+        Column("capacity", [rate(each["capacity"]) for each in upgrades]),
+        Column("add", [rate(each["add"]) for each in upgrades]),
+    ]
+
+
+def label(case: dict[str, Any]) -> str:
+    return f"{case['kind']} {case['name']}" if case["kind"] in ("node", "group") else case["name"]
+
+
+def _overload(found: Found) -> Iterator[str]:
+    cases, intact, limit = found["cases"], found["intact"], _limit(found)
+    over, worst = _over(found, "least_peak_utilization")
+    if intact["least_peak_utilization"] > found["settings"]["max_utilization"] * FULL:
+        yield (
+            f"Even with nothing down, no routing keeps every link within {limit}: "
+            f"at best the fullest is at {percent(intact['least_peak_utilization'])}."
+        )
+    elif over:
+        yield f"{over:,} of {counted(len(cases), 'failure')} would load a link beyond {limit}, however traffic is routed."
+    else:
+        rest = "the traffic that still has a path" if any(case["unserved"] for case in cases) else "all traffic"
+        yield f"After any single failure, {rest} can be routed with every link within {limit}."
+    if worst and worst["links_to_blame"]:
+        yield (
+            f"The worst is the loss of {label(worst)}: at best, it leaves {_some(worst['links_to_blame'])} "
+            f"at {percent(worst['least_peak_utilization'])}."
+        )
+
+
+def _cut_off(found: Found) -> Iterator[str]:
+    nodes = any(case["unserved"] > case["unserved_transit"] for case in found["cases"])
+    besides = ", besides that of a failed node itself" if nodes else ""
+    if cutting := _cutting(found):
+        yield (
+            f"{counted(len(cutting), 'failure')} would cut off traffic{besides}: up to "
+            f"{rate(cutting[0]['unserved_transit'])}, when {label(cutting[0])} fails. Only a new link mends that."
+        )
+    else:
+        yield f"No failure cuts off traffic{besides}."
+
+
+def _under_igp(found: Found) -> Iterator[str]:
+    over, worst = _over(found, "igp_peak_utilization")
+    if worst and worst["igp_peak_link"]:
+        yield (
+            f"Under IGP routing, {counted(over, 'failure') if over else 'no failure'} would load a link beyond "
+            f"{_limit(found)}. The fullest is {worst['igp_peak_link']}, at {percent(worst['igp_peak_utilization'])} "
+            f"when {label(worst)} fails."
+        )
+
+
+def _remedy(found: Found) -> Iterator[str]:
+    if upgrades := found["upgrades"]:
+        yield (
+            f"To keep every case within {_limit(found)} under the best routing, add "
+            f"{rate(sum(each['add'] for each in upgrades))} in all, on {counted(len(upgrades), 'link')}."
+        )
+
+
+def _growth(found: Found) -> Iterator[str]:
+    growth = {key: f"{factor or 0:,.2f}" for key, factor in found["growth"].items()}
+    if found["growth"]["intact"] is not None:
+        yield (
+            f"As built, the network can carry {growth['intact']} times this traffic, or {growth['with_failures']} "
+            f"times if it must survive every failure ({growth['igp_intact']} and {growth['igp_with_failures']} "
+            "under IGP routing)."
+        )
+
+
+def _over(found: Found, key: str) -> tuple[int, dict[str, Any] | None]:
+    """How many cases are over the limit by this peak, and the worst of all."""
+    cases, limit = found["cases"], found["settings"]["max_utilization"] * FULL
+    return sum(case[key] > limit for case in cases), max(cases, key=lambda case: case[key], default=None)
+
+
+def _cutting(found: Found) -> Rows:
+    """The cases that cut off more than the intact network lacks."""
+    cases = [case for case in found["cases"] if case["unserved_transit"] > found["intact"]["unserved"] * FULL]
+    return sorted(cases, key=lambda case: -case["unserved_transit"])
+
+
+def _limit(found: Found) -> str:
+    limit = found["settings"]["max_utilization"]
+    return "capacity" if limit == 1 else f"{100 * limit:g}% of capacity"
+
+
+def _some(links: list[str]) -> str:
+    more = [f"{len(links) - _BLAMED:,} more"] if len(links) > _BLAMED else []
+    return listed([*links[:_BLAMED], *more]) if links else "-"
