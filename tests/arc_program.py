@@ -41,3 +41,25 @@ def least_peak(network, capacity, source, target, demand, method="highs"):
     )
     assert found.success, found.message
     return found.fun
+
+
+def least_upgrade(network, capacities, source, target, demands, limit):
+    """The least sum over circuits of added capacity, for every matrix to fit under each of `capacities`."""
+    circuits = {}
+    circuit = [circuits.setdefault(frozenset(ends), len(circuits)) for ends in network.link_index]
+    adds = np.eye(len(circuits))[circuit]
+    cases = [(capacity, demand) for capacity in capacities for demand in demands]
+    rows, supply, loads = zip(
+        *(_conservation(network, capacity, source, target, demand) for capacity, demand in cases), strict=True
+    )
+    rows = sparse.block_diag(rows)
+    room = np.vstack([-limit * adds * (capacity > 0)[:, None] for capacity, _ in cases])
+    found = linprog(
+        np.r_[np.zeros(rows.shape[1]), np.ones(len(circuits))],
+        A_ub=sparse.hstack([sparse.block_diag(loads), room]),
+        b_ub=limit * np.concatenate([capacity for capacity, _ in cases]),
+        A_eq=sparse.hstack([rows, sparse.csr_array((rows.shape[0], len(circuits)))]),
+        b_eq=np.concatenate(supply),
+    )
+    assert found.success, found.message
+    return found.fun
