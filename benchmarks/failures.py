@@ -1,7 +1,7 @@
 """The least peak over all paths and `steadywan failures`, beside HiGHS on the arc program.
 
-    python -m benchmarks.failures [--networks geant GtsCe] [--large Kdl ASN2k]
-    python -m benchmarks.failures --busy-slots
+python -m benchmarks.failures [--networks geant GtsCe] [--large Kdl ASN2k]
+python -m benchmarks.failures --busy-slots
 """
 
 import argparse
@@ -47,7 +47,14 @@ def against_the_arc_program(name):
     overlay = Overlay(Tunnels.empty(network, *flows), network.capacity)
     peak, ours = timed(lambda: AllPathsPeaks(overlay).solve(demand))
     least, peer = timed(arc_program.least_peak, network, network.capacity, *flows, demand)
-    yield name, "least peak", f"{ours:.3f}", f"{peer:.2f}", f"{peer / ours:.0f}", f"{peak.value / least - 1:.3%}"
+    yield (
+        name,
+        "least peak",
+        f"{ours:.3f}",
+        f"{peer:.2f}",
+        f"{peer / ours:.0f}",
+        f"{peak.value / least - 1:.3%}",
+    )
 
     study, ours = timed(steadywan.failures, network, traffic, **flags)
     found = {case["name"]: case["least_peak_utilization"] for case in study["cases"]}
@@ -58,7 +65,14 @@ def against_the_arc_program(name):
         errors.append(abs(found[case.name] / least - 1))
         peer += took
     peer *= len(cases) / len(errors)
-    yield name, f"{len(cases)} failures", f"{ours:.2f}", f"{peer:.1f}", f"{peer / ours:.0f}", f"{max(errors):.3%}"
+    yield (
+        name,
+        f"{len(cases)} failures",
+        f"{ours:.2f}",
+        f"{peer:.1f}",
+        f"{peer / ours:.0f}",
+        f"{max(errors):.3%}",
+    )
 
 
 def at_scale(name):
@@ -91,7 +105,9 @@ def main():
         print_table(("trace", "slots examined", "most that a case's least peak is too low"), rows)
         return
     list(against_the_arc_program("Globalcenter"))  # compiles the kernels
-    print(f"Failures: the whole study, against the arc program's time on {_PEER_CASES} cases, scaled to all.\n")
+    print(
+        f"Failures: the whole study, against the arc program's time on {_PEER_CASES} cases, scaled to all.\n"
+    )
     rows = (row for name in chosen.networks for row in against_the_arc_program(name))
     print_table(("network", "work", "seconds", "arc program", "times faster", "difference"), rows)
     if chosen.large:

@@ -55,7 +55,10 @@ def test_every_case_agrees_with_plain_programs(seed, exact_flows, monkeypatch):
     monkeypatch.setattr(analysis, "_MOST_EXACT_FLOWS", exact_flows)
     network = random_network(seed, 7)
     traffic = random_traffic(seed, network, slots=2)
-    found, flows = steadywan.failures(network, traffic, fail="all").summary(), (traffic.source, traffic.target)
+    found, flows = (
+        steadywan.failures(network, traffic, fail="all").summary(),
+        (traffic.source, traffic.target),
+    )
     assert len(found["cases"]) == network.link_count / 2 + 7
 
     under_igp = {None: np.max([igp_loads(network, network.capacity, traffic, d) for d in traffic.demand], 0)}
@@ -97,7 +100,9 @@ def test_the_upgrade_suffices_and_is_near_the_least(seed, exact_flows, solves, e
     for name in names:
         left = left_by(replace(network, capacity=capacity), name)
         assert max(arc_program.least_peak(network, left, *flows, d) for d in traffic.demand) <= 0.8 * 1.00001
-    least = arc_program.least_upgrade(network, [left_by(network, n) for n in names], *flows, traffic.demand, 0.8)
+    least = arc_program.least_upgrade(
+        network, [left_by(network, n) for n in names], *flows, traffic.demand, 0.8
+    )
     assert 0 < least * 0.9999 <= sum(row["add"] for row in found["upgrades"]) <= least * excess
 
 
@@ -125,7 +130,9 @@ def test_a_case_worked_by_hand(cli, files):
     found = json.loads(cli("failures", *files, "--json").out)
     cases = {case["name"]: case for case in found["cases"]}
     assert found["format"] == 1
-    assert {name: (case["unserved"], round(case["least_peak_utilization"], 6)) for name, case in cases.items()} == {
+    assert {
+        name: (case["unserved"], round(case["least_peak_utilization"], 6)) for name, case in cases.items()
+    } == {
         "C>D": (30, 0.6),
         "A>B": (0, 1.4),
         "A>C": (0, 1.4),
@@ -143,7 +150,9 @@ def test_a_case_worked_by_hand(cli, files):
 
 
 def test_nodes_and_groups(files):
-    risks = pd.DataFrame({"group": ["duct", "duct", "site"], "source": ["B", "A", "C"], "target": ["A", "C", None]})
+    risks = pd.DataFrame(
+        {"group": ["duct", "duct", "site"], "source": ["B", "A", "C"], "target": ["A", "C", None]}
+    )
     cases = steadywan.failures(*files, fail="nodes", risks=risks).to_frame().set_index("name")
     assert cases["unserved"].to_dict() == {"A": 140, "duct": 140, "B": 120, "C": 30, "D": 30, "site": 30}
     assert cases["unserved_transit"].to_dict() == {"A": 0, "duct": 140, "B": 0, "C": 30, "D": 0, "site": 30}

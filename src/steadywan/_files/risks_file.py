@@ -35,7 +35,9 @@ def read_risks(
         if not name:
             raise row.error("the row names no group. Give every row the name of its group.")
         first = spellings.setdefault(folded(name), name)
-        document.notes.add("took {first} for one group.", name != first, f"{quoted(name)} and {quoted(first)}")
+        document.notes.add(
+            "took {first} for one group.", name != first, f"{quoted(name)} and {quoted(first)}"
+        )
         groups.setdefault(first, []).append(_member(row, nodes))
     document.notes.add("there are no groups in it.", not groups)
     return groups, document.notes.about(document.name)

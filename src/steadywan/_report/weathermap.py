@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from steadywan._model.arrays import Floats, Ints
-from steadywan._model.network import FULL, utilization
+from steadywan._model.network import FULL, Network, utilization
 from steadywan._model.problem import Problem
 from steadywan._replay.results import Results
 from steadywan._replay.scoring import Outcome
@@ -35,6 +35,19 @@ def weathermap(results: Results, ranking: list[str]) -> dict[str, Any]:
     problem, network = results.problem, results.problem.network
     outcomes = [results.outcomes[name] for name in ranking]
     frames = frame_slots(outcomes, min(_MOST_FRAMES, _MOST_READINGS // (len(ranking) * network.link_count)))
+    drawn = drawing(network)
+    drawn["data"] |= {
+        "frames": frames.tolist(),
+        "lastSlot": len(problem.scored) - 1,
+        "times": slot_names(problem, frames + problem.scored.start),
+        "peakFrames": np.searchsorted(frames, [_peaks(each).argmax() for each in outcomes]).tolist(),
+        "readings": [b64encode(_readings(problem, each, frames)).decode() for each in outcomes],
+    }
+    return drawn | {"sampled": len(frames) < len(problem.scored)}
+
+
+def drawing(network: Network) -> dict[str, Any]:
+    """The map without its loads."""
     places, unplaced = node_places(network, _WIDTH - 2 * _MARGIN, _HEIGHT - 2 * _MARGIN)
     places += _MARGIN
     # Each direction has the half of the line that leaves its source; a one-way link has all of it.
@@ -50,19 +63,20 @@ def weathermap(results: Results, ranking: list[str]) -> dict[str, Any]:
         "radius": round(4.5 * thickness**1.5, 1),
         "labels": _labels(network.nodes, places) if len(places) <= _MOST_LABELS else [],
         "unplaced": unplaced,
-        "sampled": len(frames) < len(problem.scored),
         "data": {
             "levels": _LEVELS,
             "thickness": thickness,
             "nodes": network.nodes,
             "ends": [network.source.tolist(), network.target.tolist()],
-            "frames": frames.tolist(),
-            "lastSlot": len(problem.scored) - 1,
-            "times": slot_names(problem, frames + problem.scored.start),
-            "peakFrames": np.searchsorted(frames, [_peaks(each).argmax() for each in outcomes]).tolist(),
-            "readings": [b64encode(_readings(problem, each, frames)).decode() for each in outcomes],
         },
     }
+
+
+def readings(load: Floats, capacity: Floats) -> Ints:
+    usage = utilization(load, capacity)
+    # Rounding must not hide an overload that the tables count.
+    reading = np.clip(np.rint(1000 * usage), np.where(usage > FULL, 1001, 0), _DOWN - 1)
+    return np.where(capacity > 0, reading, _DOWN).astype("<u2")
 
 
 def frame_slots(outcomes: list[Outcome], room: int) -> Ints:
@@ -90,8 +104,5 @@ def _readings(problem: Problem, outcome: Outcome, frames: Ints) -> bytes:
         if slot in wanted:
             capacity = problem.overlay(slot).capacity
             load = tunnels.link_load(problem.traffic.demand[slot][tunnels.flow] * by_key[tunnels.key])
-            usage = utilization(load, capacity)
-            # Rounding must not hide an overload that the tables count.
-            reading = np.clip(np.rint(1000 * usage), np.where(usage > FULL, 1001, 0), _DOWN - 1)
-            rows.append(np.where(capacity > 0, reading, _DOWN))
-    return np.array(rows).astype("<u2").tobytes()
+            rows.append(readings(load, capacity))
+    return np.array(rows).tobytes()

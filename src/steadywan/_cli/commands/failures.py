@@ -28,7 +28,8 @@ def failures(
         float, typer.Option(help="The share of its capacity that a link may carry after a failure.")
     ] = 1.0,
     busy_slots: Annotated[
-        int | None, typer.Option(metavar="N", help="Slots to examine. By default, as many as the network's size allows.")
+        int | None,
+        typer.Option(metavar="N", help="Slots to examine. By default, as many as the network's size allows."),
     ] = None,
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Write failures.html, failures.json and the CSVs here.")
@@ -42,8 +43,8 @@ def failures(
 
     if out is not None:
         check_folder(out, (network, traffic, risks, *settings.values()), FILES)
-    settings |= {"max_utilization": max_utilization}
-    study = failures(network, traffic, fail=fail, risks=risks, busy_slots=busy_slots, **settings)
+    settings |= {"fail": fail, "busy_slots": busy_slots, "max_utilization": max_utilization}
+    study = failures(network, traffic, risks=risks, **settings)
     print_json(study.summary()) if as_json else print(study, flush=True)
     if out is not None:
         study.write(out)

@@ -55,7 +55,9 @@ class Analysis:
         igp = IgpRouting(self.network, capacity, flows.source, flows.target)
         under_igp = np.array([igp.link_load(demand) for demand in self.demand])
         # The likeliest worst slot goes first. The others need only be routed under its peak.
-        order = np.argsort(-(under_igp * utilization(np.ones(len(capacity)), capacity)).max(axis=1), kind="stable")
+        order = np.argsort(
+            -(under_igp * utilization(np.ones(len(capacity)), capacity)).max(axis=1), kind="stable"
+        )
         solver, routed = self.solver(capacity), np.zeros_like(under_igp)
         at, worst = order[0], None
         for index in order:

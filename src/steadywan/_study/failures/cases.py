@@ -36,7 +36,9 @@ def failure_cases(network: Network, fail: str, groups: dict[str, list[Member]]) 
             if network.capacity[pair].any():
                 cases.append(Case(network.link_name(pair[0]), "link", tuple(sorted(set(pair)))))
     if fail != "links":
-        cases += [_case(network, name, "node", [(node, None)]) for name, node in sorted(network.node_index.items())]
+        cases += [
+            _case(network, name, "node", [(node, None)]) for name, node in sorted(network.node_index.items())
+        ]
     return cases + [_case(network, name, "group", members) for name, members in sorted(groups.items())]
 
 

@@ -109,7 +109,9 @@ def _upgrades(network: Network, added: Floats) -> list[dict[str, Any]]:
         link = pair[added[pair].argmax()]
         capacity = float(network.capacity[link])
         if added[link] > 1e-9 * capacity:
-            rows.append({"name": network.link_name(link), "capacity": capacity, "add": _rounded_up(added[link])})
+            rows.append(
+                {"name": network.link_name(link), "capacity": capacity, "add": _rounded_up(added[link])}
+            )
     return sorted(rows, key=lambda row: -row["add"])
 
 

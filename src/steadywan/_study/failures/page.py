@@ -21,12 +21,16 @@ def as_html(network: Network, effects: list[Effect], found: dict[str, Any]) -> s
     room = max(2, _MOST_READINGS // (len(ROUTINGS) * network.link_count))
     peaks = np.array([effect.least_peak for effect in effects])
     # Where not all fit, half the room goes to the first cases and the rest to the highest peaks.
-    shown = sorted(list(dict.fromkeys([*range(len(cases))[: room // 2], *np.argsort(-peaks).tolist()]))[:room])
+    shown = sorted(
+        list(dict.fromkeys([*range(len(cases))[: room // 2], *np.argsort(-peaks).tolist()]))[:room]
+    )
     views = []
     for routing in ROUTINGS:
         worst = np.max([effect.loads[routing] for effect in effects], axis=0)
         rows = [readings(worst, network.capacity)]
-        rows += [readings(effects[at].loads[routing], effects[at].case.left_of(network.capacity)) for at in shown]
+        rows += [
+            readings(effects[at].loads[routing], effects[at].case.left_of(network.capacity)) for at in shown
+        ]
         views.append(b64encode(np.array(rows).tobytes()).decode())
     drawn = drawing(network)
     drawn["data"] |= {"readings": views, "first": 1 + int(peaks[shown].argmax())}

@@ -39,7 +39,9 @@ _CSVS = {"cases": "failures.csv", "links": "link-loads.csv", "upgrades": "upgrad
 class Failures:
     """What each failure does. `print` it for the answer."""
 
-    def __init__(self, problem: Problem, effects: list[Effect], found: dict[str, Any], inputs: list[Any]) -> None:
+    def __init__(
+        self, problem: Problem, effects: list[Effect], found: dict[str, Any], inputs: list[Any]
+    ) -> None:
         self._problem, self._effects, self._found, self._inputs = problem, effects, found, inputs
 
     def __str__(self) -> str:

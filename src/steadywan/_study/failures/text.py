@@ -35,7 +35,11 @@ def as_text(found: Found) -> str:
     blocks = [
         wrapped(*answer(found)),
         section("Failures that cut off traffic:", case_columns(cutting[:_LISTED]), len(cutting)),
-        section("Failures with the highest peaks:", case_columns([found["intact"], *by_peak[:_LISTED]]), len(by_peak)),
+        section(
+            "Failures with the highest peaks:",
+            case_columns([found["intact"], *by_peak[:_LISTED]]),
+            len(by_peak),
+        ),
         wrapped(LEGEND),
         section("Links with the highest worst load:", link_columns(links[:_LISTED]), len(links)),
         section("Capacity to add, in each direction:", upgrade_columns(upgrades[:_LISTED]), len(upgrades)),
@@ -61,7 +65,9 @@ def caption(found: Found) -> str:
 def case_columns(cases: Rows) -> list[Column]:
     columns = [Column("failure", [label(case) for case in cases], True)]
     if any(case["unserved"] for case in cases):
-        columns.append(Column("cut off", [rate(case["unserved"]) if case["unserved"] else "-" for case in cases]))
+        columns.append(
+            Column("cut off", [rate(case["unserved"]) if case["unserved"] else "-" for case in cases])
+        )
     for title, key in (("IGP", "igp"), ("steady", "steady"), ("best", "least")):
         columns.append(Column(f"{title} peak", [percent(case[f"{key}_peak_utilization"]) for case in cases]))
     return [*columns, Column("links to blame", [_some(case["links_to_blame"]) for case in cases], True)]
@@ -95,20 +101,25 @@ def label(case: dict[str, Any]) -> str:
 def _overload(found: Found) -> Iterator[str]:
     cases, intact, limit = found["cases"], found["intact"], _limit(found)
     over, worst = _over(found, "least_peak_utilization")
-    if intact["least_peak_utilization"] > found["settings"]["max_utilization"] * FULL:
+    if _is_over(found, intact["least_peak_utilization"]):
         yield (
             f"Even with nothing down, no routing keeps every link within {limit}: "
             f"at best the fullest is at {percent(intact['least_peak_utilization'])}."
         )
     elif over:
-        yield f"{over:,} of {counted(len(cases), 'failure')} would load a link beyond {limit}, however traffic is routed."
+        yield (
+            f"{over:,} of {counted(len(cases), 'failure')} would load a link beyond {limit}, "
+            "however traffic is routed."
+        )
     else:
-        rest = "the traffic that still has a path" if any(case["unserved"] for case in cases) else "all traffic"
+        rest = (
+            "the traffic that still has a path" if any(case["unserved"] for case in cases) else "all traffic"
+        )
         yield f"After any single failure, {rest} can be routed with every link within {limit}."
     if worst and worst["links_to_blame"]:
         yield (
-            f"The worst is the loss of {label(worst)}: at best, it leaves {_some(worst['links_to_blame'])} "
-            f"at {percent(worst['least_peak_utilization'])}."
+            f"The highest peak comes with the loss of {label(worst)}: the best routing leaves "
+            f"{_some(worst['links_to_blame'])} at {percent(worst['least_peak_utilization'])}."
         )
 
 
@@ -118,7 +129,8 @@ def _cut_off(found: Found) -> Iterator[str]:
     if cutting := _cutting(found):
         yield (
             f"{counted(len(cutting), 'failure')} would cut off traffic{besides}: up to "
-            f"{rate(cutting[0]['unserved_transit'])}, when {label(cutting[0])} fails. Only a new link mends that."
+            f"{rate(cutting[0]['unserved_transit'])}, when {label(cutting[0])} fails. "
+            "Only a new link mends that."
         )
     else:
         yield f"No failure cuts off traffic{besides}."
@@ -126,12 +138,18 @@ def _cut_off(found: Found) -> Iterator[str]:
 
 def _under_igp(found: Found) -> Iterator[str]:
     over, worst = _over(found, "igp_peak_utilization")
-    if worst and worst["igp_peak_link"]:
-        yield (
-            f"Under IGP routing, {counted(over, 'failure') if over else 'no failure'} would load a link beyond "
-            f"{_limit(found)}. The fullest is {worst['igp_peak_link']}, at {percent(worst['igp_peak_utilization'])} "
-            f"when {label(worst)} fails."
-        )
+    if not (worst and worst["igp_peak_link"]):
+        return
+    intact = found["intact"]["igp_peak_utilization"]
+    if _is_over(found, intact):
+        count = f"IGP routing fills a link to {percent(intact)} even with nothing down."
+    else:
+        some = counted(over, "failure") if over else "no failure"
+        count = f"Under IGP routing, {some} would load a link beyond {_limit(found)}."
+    yield (
+        f"{count} Its worst case is the loss of {label(worst)}, which leaves {worst['igp_peak_link']} "
+        f"at {percent(worst['igp_peak_utilization'])}."
+    )
 
 
 def _remedy(found: Found) -> Iterator[str]:
@@ -143,19 +161,25 @@ def _remedy(found: Found) -> Iterator[str]:
 
 
 def _growth(found: Found) -> Iterator[str]:
-    growth = {key: f"{factor or 0:,.2f}" for key, factor in found["growth"].items()}
     if found["growth"]["intact"] is not None:
+        times = {key: f"{factor:,.2f}" for key, factor in found["growth"].items()}
         yield (
-            f"As built, the network can carry {growth['intact']} times this traffic, or {growth['with_failures']} "
-            f"times if it must survive every failure ({growth['igp_intact']} and {growth['igp_with_failures']} "
-            "under IGP routing)."
+            f"As built, the network can carry {times['intact']} times this traffic, or "
+            f"{times['with_failures']} times if it must survive every failure "
+            f"({times['igp_intact']} and {times['igp_with_failures']} under IGP routing)."
         )
+
+
+def _is_over(found: Found, peak: float) -> bool:
+    return peak > found["settings"]["max_utilization"] * FULL
 
 
 def _over(found: Found, key: str) -> tuple[int, dict[str, Any] | None]:
     """How many cases are over the limit by this peak, and the worst of all."""
-    cases, limit = found["cases"], found["settings"]["max_utilization"] * FULL
-    return sum(case[key] > limit for case in cases), max(cases, key=lambda case: case[key], default=None)
+    cases = found["cases"]
+    return sum(_is_over(found, case[key]) for case in cases), max(
+        cases, key=lambda case: case[key], default=None
+    )
 
 
 def _cutting(found: Found) -> Rows:

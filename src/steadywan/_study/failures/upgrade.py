@@ -67,8 +67,8 @@ class _Plan:
     def require(self, peak: Peak, capacity: Floats, *, only_add: bool) -> None:
         """The blamed links must grow, on their weighted mean, as far as the bound is above the target."""
         price = utilization(np.where(peak.blame > _NEGLIGIBLE, peak.blame, 0), capacity)
-        self._rows.append(np.bincount(self._circuit, price, len(self._added)))
-        self._needs.append(peak.lower_bound / self._target - 1 + price @ (capacity - self._built))
+        self._rows.append(np.bincount(self._circuit, price, len(self._added)).astype(np.float64))
+        self._needs.append(peak.lower_bound / self._target - 1 + float(price @ (capacity - self._built)))
         program = LinearProgram(
             cost=np.ones(len(self._added)),
             lower=self._added * only_add,
