@@ -24,9 +24,9 @@ def test_the_map_shows_the_chosen_failure_and_fits_a_phone(tmp_path):
         assert sorted(page.each("#fullest tr")[:2]) == [f"{ODD} → B120.0%", f"A → {ODD}120.0%"]
 
         page.click("#case option:nth-child(2)")
-        assert page.each("#fullest td:last-child")[:4] == ["60.0%"] * 3 + ["0.0%"]
-        page.click("#routing option:first-child")
         assert page.each("#fullest tr")[0] == "A → B120.0%"
+        page.click("#routing option:last-child")
+        assert page.each("#fullest td:last-child")[:4] == ["60.0%"] * 3 + ["0.0%"]
 
         phone = {"width": 390, "height": 800, "deviceScaleFactor": 1, "mobile": True}
         page.call("/goog/cdp/execute", {"cmd": "Emulation.setDeviceMetricsOverride", "params": phone})

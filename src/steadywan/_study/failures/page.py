@@ -20,10 +20,11 @@ def as_html(network: Network, effects: list[Effect], found: dict[str, Any]) -> s
     cases = [found["intact"], *found["cases"]]
     room = max(2, _MOST_READINGS // (len(ROUTINGS) * network.link_count))
     peaks = np.array([effect.least_peak for effect in effects])
+    # A failed node always loses its own traffic, which here would push the overloads out of sight.
+    order = [0, *sorted(range(1, len(cases)), key=lambda at: (-effects[at].unserved_transit, -peaks[at]))]
     # Where not all fit, half the room goes to the first cases and the rest to the highest peaks.
-    shown = sorted(
-        list(dict.fromkeys([*range(len(cases))[: room // 2], *np.argsort(-peaks).tolist()]))[:room]
-    )
+    shown = list(dict.fromkeys([*order[: room // 2], *np.argsort(-peaks).tolist()]))[:room]
+    shown = order if len(order) <= room else shown
     views = []
     for routing in ROUTINGS:
         worst = np.max([effect.loads[routing] for effect in effects], axis=0)
