@@ -33,9 +33,11 @@ if TYPE_CHECKING:
     from steadywan._state.public_plan import Plan
     from steadywan._study.compare import compare, score
     from steadywan._study.comparison import Comparison
+    from steadywan._study.failures.study import Failures, failures
 
 __all__ = [
     "Comparison",
+    "Failures",
     "Forecaster",
     "InputError",
     "Network",
@@ -46,6 +48,7 @@ __all__ = [
     "Traffic",
     "Tunnels",
     "compare",
+    "failures",
     "generate",
     "read_network",
     "read_traffic",
@@ -55,6 +58,7 @@ __all__ = [
 # Imported on first use, so that the command starts without NumPy.
 _HOMES = {
     "Comparison": "_study.comparison",
+    "Failures": "_study.failures.study",
     "Forecaster": "_forecast.forecaster",
     "InputError": "_base.errors",
     "Network": "_model.network",
@@ -65,6 +69,7 @@ _HOMES = {
     "Traffic": "_model.traffic",
     "Tunnels": "_model.tunnels",
     "compare": "_study.compare",
+    "failures": "_study.failures.study",
     "generate": "_inputs.synthetic",
     "read_network": "_files.networks.read",
     "read_traffic": "_files.traces.read",

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from steadywan._base.note import Note
 from steadywan._model.arrays import Floats
 from steadywan._model.network import utilization
 from steadywan._model.overlay import Overlay
@@ -52,9 +53,10 @@ def idle_note(problem: Problem, limit: float) -> str | None:
             peak = max(peak, utilization(load, overlay.capacity).max(initial=0))
             if peak > limit:
                 return None
-    return (
+    return Note(
         f"This trace never congests: shortest paths fill no link beyond {100 * peak:.3g}%, so all schemes "
-        "that keep to them tie. To tell schemes apart, raise the demand, as with --load 0.9."
+        "that keep to them tie. To tell schemes apart, raise the demand, as with --load 0.9.",
+        "idle",
     )
 
 
