@@ -12,7 +12,7 @@ from benchmarks.file_rig import FileRig, network_of
 from benchmarks.live_rig import Control, rules_on, wait_for
 from steadywan._lab.fabric import bridge
 
-RELEASED = Path(__file__).parents[1] / "released"
+RELEASED = Path(__file__).parent / "cde6c40"
 A, B, C, D, E = range(5)
 
 
@@ -21,8 +21,8 @@ def rig(lab_machine, monkeypatch):
     with FileRig(network_of("AB BD AC CE ED")) as rig:
         monkeypatch.chdir(rig.ovs.folder)  # the inventory's addresses are relative
         with closing(sqlite3.connect(rig.state)) as database:
-            database.executescript((RELEASED / "cde6c40-ring.sql").read_text())
-        for name, lines in json.loads((RELEASED / "cde6c40-ring.json").read_text()).items():
+            database.executescript((RELEASED / "state.sql").read_text())
+        for name, lines in json.loads((RELEASED / "rules.json").read_text()).items():
             rig.ovs.ofctl("bundle", bridge(rig.network.node_index[name]), "-", stdin="\n".join(lines))
         rig.packets.set_rates({(A, D): 50, (D, A): 150})
         yield rig

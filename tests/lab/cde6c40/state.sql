@@ -1,4 +1,4 @@
--- A state made by cde6c40's init, with the rules of cde6c40-ring.json. Never write either again.
+-- A state made by cde6c40's init, with the rules of rules.json. Never write either again.
 -- A ring A-B-D-E-C under sol with 8 buckets. A sends D more than fits through B, and D sends A less.
 PRAGMA application_id = 1398227278;
 PRAGMA user_version = 1;
