@@ -6,7 +6,7 @@ import sys
 import time
 from collections import Counter
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, nullcontext, suppress
 from dataclasses import replace
 from math import ceil
 from pathlib import Path
@@ -21,6 +21,7 @@ from steadywan._devices.openflow.device import OpenFlow
 from steadywan._lab.fabric import Fabric, require_machine
 from steadywan._lab.packets import FRAME_BYTES, Packets, Pair
 from steadywan._lab.report import LabResult, Split, link_display
+from steadywan._lab.shaping import shaped
 from steadywan._lab.trace import lab_trace, link_named
 from steadywan._model.traffic import Traffic
 from steadywan._state.create import create_state
@@ -32,7 +33,9 @@ _SECONDS_TO_REROUTE = 30
 _MBPS_A_PACKET = FRAME_BYTES * 8e-6
 
 
-def run_lab(network_source: Any, traffic_source: Any, options: LabOptions, **settings: Any) -> LabResult:
+def run_lab(
+    network_source: Any, traffic_source: Any, options: LabOptions, *, shape: bool = False, **settings: Any
+) -> LabResult:
     require_machine()
     slots = ceil(options.seconds / options.interval)
     network, traffic = lab_trace(network_source, traffic_source, slots, Settings.of(settings))
@@ -53,8 +56,11 @@ def run_lab(network_source: Any, traffic_source: Any, options: LabOptions, **set
             **{name: settings[name] for name in ("tunnels", "k", "seed") if name in settings},
         )
         with Packets(fabric, options.seconds) as packets:
-            updates, failed_at = asyncio.run(_play(state, fabric, packets, traffic, worth, options, failing))
-            lost = packets.lost()
+            with shaped(fabric, worth) if shape else nullcontext():
+                updates, failed_at = asyncio.run(
+                    _play(state, fabric, packets, traffic, worth, options, failing)
+                )
+                lost = packets.lost()
             time.sleep(_DRAIN_SECONDS)
             _say("The controller has stopped. Measuring the splits that it left.")
             splits = _probe(state, packets)

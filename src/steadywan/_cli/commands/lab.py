@@ -22,6 +22,9 @@ def lab(
     interval: Annotated[float, typer.Option(help="Seconds that a slot lasts.")] = LabOptions.interval,
     rate: Annotated[float, typer.Option(help="Packets a second in the busiest slot.")] = LabOptions.rate,
     fail: Annotated[str | None, typer.Option(metavar="A>B", help="Cut this link halfway through.")] = None,
+    shape: Annotated[
+        bool, typer.Option("--shape", help="Limit the cables' rates, so that overload drops packets.")
+    ] = False,
     algorithm: Annotated[str, typer.Option(metavar="NAME", help="The scheme.")] = LabOptions.algorithm,
     as_json: JsonFlag = False,
     **settings: Any,
@@ -30,5 +33,5 @@ def lab(
     from steadywan._lab.lab import run_lab
 
     options = LabOptions(seconds=seconds, interval=interval, rate=rate, fail=fail, algorithm=algorithm)
-    result = run_lab(network, traffic, options, **settings)
+    result = run_lab(network, traffic, options, shape=shape, **settings)
     print_json(result.summary()) if as_json else print(result)
