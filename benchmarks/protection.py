@@ -3,9 +3,12 @@
 import statistics
 import time
 
+import numpy as np
+
 from benchmarks.file_rig import FileRig, network_of
 from benchmarks.live_rig import wait_for
 from benchmarks.measure import print_table
+from steadywan._devices.openflow.failover import scattered_order
 from steadywan._lab.fabric import bridge, port_to
 
 # Two rings that share a link. Many bypasses lead back the way that a packet came.
@@ -43,7 +46,27 @@ def _is_live(rig, near, far):
     return "LIVE" in rig.ovs.ofctl("dump-ports-desc", bridge(near), port_to(far))
 
 
+def spread_errors(order, splits=1000):
+    """For random splits over 3 or 4 tunnels: how far a share is from its due, at worst, once one has died."""
+    random, buckets = np.random.default_rng(0), len(order)
+    for _ in range(splits):
+        shares = random.dirichlet(np.ones(random.integers(3, 5)))
+        row = np.searchsorted(shares.cumsum(), (np.arange(buckets) + 0.5) / buckets)[order]
+        errors = [0.0]
+        for dead in set(row.tolist()):
+            if len(live := np.flatnonzero(row != dead)):
+                taken = np.diff(live, prepend=live[-1] - buckets) / buckets
+                errors.append(np.abs(np.bincount(row[live], taken - 1 / len(live))).max())
+        yield max(errors)
+
+
 def main():
+    orders = {"adjacent": list(range(64)), "scattered": scattered_order(64)}
+    errors = {name: 100 * np.array(list(spread_errors(order))) for name, order in orders.items()}
+    print_table(
+        ["64 buckets", "mean error of a share, points", "worst"],
+        [[name, f"{each.mean():.0f}", f"{each.max():.0f}"] for name, each in errors.items()],
+    )
     rows = []
     for name, protect in (("`init`", True), ("`init --no-protect`", False)):
         runs = list(cuts(protect, " ".join([CABLES] * (2 if protect else 1))))
