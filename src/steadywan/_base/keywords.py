@@ -34,7 +34,7 @@ class ScoreKeywords(ReadKeywords, total=False):
     max_stretch: float | None
     seed: int
 
-    metric: Literal["hops", "km", "weight"]
+    metric: Literal["hops", "km", "weight", "delay"]
     prices: Any
     update_cost: Literal["traffic", "rules", "bandwidth"]
     update_weight: float

@@ -52,7 +52,7 @@ class Settings(ReadSettings):
     )
     seed: int = option(0, int, TUNNELS, "Seed of everything random.", at_least=0)
 
-    metric: str = option("hops", str, COSTS, "A tunnel's length.", choices=("hops", "km", "weight"))
+    metric: str = option("hops", str, COSTS, "A tunnel's length.", choices=("hops", "km", "weight", "delay"))
     prices: Any = option(
         None, str, COSTS, "CSV of link prices over time, in place of lengths.", metavar="FILE", or_object=True
     )

@@ -23,3 +23,8 @@ def read_device(path: Path, kind: str) -> Device:
         return KINDS[kind].parsed(path.read_text("utf-8-sig"), str(path))
     except UnicodeDecodeError:
         raise InputError(f"{path} is not UTF-8 text. Save the inventory as UTF-8.") from None
+
+
+def require_routers(device: Device, what: str) -> None:
+    if not isinstance(device, SegmentRouting):
+        raise InputError(f"{what} needs an IGP to leave traffic to, and so a state made with --device sr.")

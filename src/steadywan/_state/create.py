@@ -10,7 +10,7 @@ from typing import Any
 from steadywan._base.atomic import replacing
 from steadywan._base.errors import InputError
 from steadywan._base.settings import Settings
-from steadywan._devices.catalogue import DEFAULT_KIND, KINDS, read_device
+from steadywan._devices.catalogue import DEFAULT_KIND, KINDS, kind_named, read_device, require_routers
 from steadywan._devices.device import Device, Failover
 from steadywan._files.text.csv_writing import atomic_write
 from steadywan._inputs.prices import load_prices
@@ -21,6 +21,7 @@ from steadywan._state.deciding import Decision, decide
 from steadywan._state.lock import locked
 from steadywan._state.measurement import hosts_text, with_events
 from steadywan._state.opening import Opening, read_network
+from steadywan._state.orders import Orders
 from steadywan._state.plan import Plan
 from steadywan._state.plan_files import plan_files, publishing
 from steadywan._state.setup import Setup
@@ -43,6 +44,7 @@ def create_state(
     algorithm: str = "steady",
     max_stages: int | None = None,
     protect: bool | None = None,
+    only_detours: bool = False,
     out: Path | None = None,
     **settings: Any,
 ) -> Plan:
@@ -61,10 +63,13 @@ def create_state(
     prices, notes = load_prices(network, used)
     for note in notes:
         log.warning(note)
-    given = None if inventory is None else checked_device(inventory, device, network)
+    equipment = checked_device(inventory, kind_named(device), network)
+    if only_detours:
+        require_routers(equipment, "--only-detours")
+    given = None if inventory is None else equipment
     opening = Opening.of(network, history, used, growth.addressed_pairs(network, given) if given else None)
     used, tunnels, measured, label = opening.settings, opening.tunnels, opening.measured, opening.label
-    if given and (shortage := given.shortage(tunnels)):
+    if (given or not equipment.made_up) and (shortage := equipment.shortage(tunnels)):
         raise InputError(shortage)
     setup = Setup(
         scheme=algorithm,
@@ -72,8 +77,8 @@ def create_state(
         max_stages=max_stages or MAX_STAGES,
         slot_seconds=opening.slot_seconds,
         tunnels=tunnels,
-        device=given or KINDS[device].template(network),
-        failover=failover_for(given.kind if given else device, protect),
+        device=equipment,
+        failover=failover_for(equipment.kind, protect),
         templated=given is None,
         hosts=hosts_text(used),
         prices=prices,
@@ -81,7 +86,10 @@ def create_state(
     capacity = network.capacity
     if used.events is not None:
         capacity = with_events(capacity, used.events, setup, label, len(measured))
-    decision = decide(None, "init", setup, measured, capacity, label)
+        setup = setup.after_events(capacity)
+    decision = decide(
+        None, "init", setup, measured, capacity, label, orders=Orders(only_detours=only_detours)
+    )
     with publishing(out, lambda: plan_files(decision.plan)):
         _write(path, decision)
     return decision.plan
@@ -90,14 +98,25 @@ def create_state(
 def write_template(path: Path, network: Any, device: str = DEFAULT_KIND, **settings: Any) -> None:
     if path.is_file():
         raise InputError(f"{path} exists already. Choose another name for the template, or delete it.")
-    text = KINDS[device].template(read_network(network, Settings.of(settings))).text()
+    text = KINDS[kind_named(device)].template(read_network(network, Settings.of(settings))).text()
     with atomic_write(path) as file:
         file.write(text)
 
 
-def checked_device(source: Path | Device, kind: str, network: Network) -> Device:
-    device = read_device(source, kind) if isinstance(source, Path) else source
-    device.check_covers(network, "The inventory" if device is source else str(source))
+def checked_device(
+    source: Path | Device | None,
+    kind: str,
+    network: Network,
+    earlier: Device | None = None,
+    is_new: bool = True,
+) -> Device:
+    """Without a `source`, a template. A network that is not new is the state's own, and tells it nothing."""
+    if source is None:
+        device = KINDS[kind].template(network, earlier) if is_new or not earlier else earlier
+    else:
+        device = read_device(source, kind) if isinstance(source, Path) else source
+    device = device.informed(earlier=earlier, network=network if is_new else None)
+    device.check_covers(network, str(source) if isinstance(source, Path) else "The inventory")
     return device
 
 

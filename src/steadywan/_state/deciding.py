@@ -25,8 +25,8 @@ from steadywan._state.orders import Orders
 from steadywan._state.packing import pack, unpack
 from steadywan._state.plan import Plan
 from steadywan._state.setup import Setup
+from steadywan._state.steering import Steering
 from steadywan._update.buckets.table import Installed, bucket_counts, empty_table
-from steadywan._update.stages.plan import plan_stages
 
 _MEMORY_VERSION = 2
 
@@ -76,7 +76,7 @@ def decide(
     seen, number = (past.plan.observed, past.plan.number + 1) if past else (0, 0)
     earlier, retired = (past.plan.setup, past.plan.retired) if past else (None, Retired())
     orders = orders or (past.plan.orders if past else Orders())
-    usable = orders.usable(setup.network, capacity)
+    usable, steering = orders.usable(setup.network, capacity), Steering(setup, orders, capacity)
 
     outlook = Outlook.of(
         make_forecaster(settings, setup.network, setup.slot_seconds), tunnels, settings.trust
@@ -100,7 +100,7 @@ def decide(
     )
     if seen:
         # As in a replay, the first decision pays no update cost.
-        engine.install(tunnels, in_force)
+        engine.install(tunnels, steering.in_force(tunnels, in_force))
 
     counts = np.rint(engine.decide(Overlay(tunnels, usable)) * setup.buckets).astype(np.int64)
     if engine.overlay.tunnels is not tunnels:
@@ -112,15 +112,10 @@ def decide(
             retired = retired.after(number, earlier.tunnels.key[~kept], tunnels)
             before = without_retired(before, earlier.tunnels, kept)
             earlier = replace(earlier, tunnels=earlier.tunnels.only(kept))
-    # A tunnel that is barred or drained still delivers its traffic, until that has moved.
-    overlay, table = Overlay(tunnels, capacity), before.grown(tunnels.flow_count)
-    if orders.paused:
-        held = bucket_counts(tunnels, table)
-        intact = tunnels.flow_sum((held * engine.overlay.live).astype(np.float64)) == setup.buckets
-        counts = np.where(intact[tunnels.flow], held, counts)
-    demand = outlook.forecast(1)[0].copy()
-    stages, passing_overload = plan_stages(
-        overlay, demand / setup.buckets, table, counts, max_stages or setup.max_stages, hurried=hurried
+    table, demand = before.grown(tunnels.flow_count), outlook.forecast(1)[0].copy()
+    counts = steering.counts(engine.overlay, counts, table, demand)
+    stages, passing_overload = steering.stages(
+        tunnels, counts, table, demand, max_stages or setup.max_stages, hurried
     )
     plan = Plan(
         number=number,
@@ -135,7 +130,7 @@ def decide(
         before=before,
         stages=stages,
         passing_overload=passing_overload,
-        gap=None if orders.paused else engine.gap,
+        gap=None if orders.paused or orders.only_detours or orders.withdrawn else engine.gap,
         retired=retired,
         doubts=doubts,
         orders=orders,

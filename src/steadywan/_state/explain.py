@@ -35,7 +35,8 @@ class Explanation:
         self._usage = [utilization(load, plan.capacity) for load in self._loads]
         self._price = self._costs.routing_price(plan.tunnels, plan.demand)
         self.flows = np.flatnonzero(plan.tunnels.flow_sum(np.abs(self._change)))
-        self.moved = plan.demand * plan.tunnels.flow_sum(np.maximum(self._change, 0))
+        self.moved = plan.moved()
+        self._on_igp = [plan.on_igp(shares) for shares in (plan.shares_before, plan.shares)]
         self.peaks = [float(usage.max(initial=0)) for usage in self._usage]
 
     def text(self) -> str:
@@ -49,6 +50,10 @@ class Explanation:
             lines.append(f"Down: {some(list(map(network.link_name, down.tolist())))}.")
         if drained := plan.orders.names(network):
             lines.append(f"Drained: {some(drained)}.")
+        if plan.orders.withdrawn:
+            lines.append("All traffic follows the IGP until: steadywan resume")
+        elif native := int(self._on_igp[1].sum()):
+            lines.append(f"The IGP routes {native:,} of {counted(self._tunnels.flow_count, 'flow')}.")
         if plan.orders.paused:
             lines.append("Optimising is paused until: steadywan resume")
         return heading + "\n".join(lines)
@@ -99,7 +104,9 @@ class Explanation:
         plan, tunnels, network = self._plan, self._tunnels, self._tunnels.network
         own = slice(tunnels.flow_start[flow], tunnels.flow_start[flow + 1])
         if not plan.shares_before[own].any():
-            return "had no tunnel"
+            return "leaves the IGP's paths" if self._on_igp[0][flow] else "had no tunnel"
+        if self._on_igp[1][flow]:
+            return "goes back to the IGP"
         change = np.zeros(network.link_count)
         for at in range(own.start, own.stop):
             change[tunnels.path_links(at)] += self._change[at]
@@ -125,6 +132,9 @@ class Explanation:
         plan, costs = self._plan, self._costs
         # Traffic without a working tunnel has no cost that the new one could be held against.
         if plan.shares_before[~self._overlay.live].any() or self._change.sum() > 0.5:
+            return []
+
+        if (self._on_igp[0] != self._on_igp[1]).any():
             return []
 
         def cost(shares: Floats, load: Floats) -> float:

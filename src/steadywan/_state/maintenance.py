@@ -1,4 +1,4 @@
-"""The commands drain, undrain, pause and resume: their checks, and their work where no controller runs."""
+"""The commands that give orders, such as drain: their checks, and their work where no controller runs."""
 
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -7,6 +7,7 @@ import numpy as np
 
 from steadywan._base.errors import InputError
 from steadywan._base.numbers import counted, listed, rate
+from steadywan._devices.catalogue import DEFAULT_KIND, require_routers
 from steadywan._files.node_lookup import NodeLookup
 from steadywan._files.text.rates import BadValueError
 from steadywan._model.arrays import Bools
@@ -19,6 +20,7 @@ from steadywan._state.outcome import Outcome
 from steadywan._state.plan import Plan
 from steadywan._state.plan_files import plan_files, publishing
 from steadywan._state.state import open_state
+from steadywan._state.steering import Steering
 from steadywan._tunnels.reach import connected
 
 _DONE = {
@@ -26,18 +28,19 @@ _DONE = {
     "undrain": "{target} is no longer drained.",
     "pause": "Optimising is paused. Traffic still leaves links that fail or are drained.",
     "resume": "Optimising is resumed.",
+    "withdraw": "All policies are withdrawn, and traffic follows the IGP until: steadywan resume",
 }
 
 
 @dataclass(frozen=True)
 class Order:
-    command: str  # drain, undrain, pause or resume
+    command: str  # drain, undrain, pause, resume or withdraw
     target: str | None = None
     force: bool = False
 
     @property
     def moves_traffic(self) -> bool:
-        return self.target is not None
+        return self.target is not None or self.command == "withdraw"
 
     @property
     def done(self) -> str:
@@ -46,8 +49,13 @@ class Order:
     def applied(self, now: Plan) -> Orders:
         """The orders after this one, or a refusal."""
         orders, network = now.orders, now.tunnels.network
+        if self.command == "withdraw":
+            require_routers(now.setup.device, "withdraw")
+            return replace(orders, withdrawn=True)
+        if self.command == "resume":
+            return replace(orders, paused=False, withdrawn=False)
         if self.target is None:
-            return replace(orders, paused=self.command == "pause")
+            return replace(orders, paused=True)
         named = _named(network, self.target)
         if self.command == "undrain":
             _check_drained(orders, named, network, self.target)
@@ -75,6 +83,11 @@ def give_order(path: Path, order: Order, out: Path | None = None, dry_run: bool 
                 plan = latest.successor(order.command, state.installed, orders=orders)
                 state.commit(without_deciding(plan, past), applied=state.finished)
             return Answer(order.done)
+        if order.command == "withdraw":
+            plan = handed_back(latest.successor(order.command, state.installed, orders=orders))
+            with publishing(out, lambda: plan_files(plan)):
+                state.commit(without_deciding(plan, past), applied=True)
+            return Answer(explain(plan))
         if orders == latest.orders and not on_drained(latest.successor("", state.installed)).any():
             with publishing(out, lambda: plan_files(latest, again=True)):
                 return Answer(f"{order.target} is drained already. The state stays at plan {latest.number}.")
@@ -95,15 +108,24 @@ def give_order(path: Path, order: Order, out: Path | None = None, dry_run: bool 
     if dry_run:
         last = "This was a dry run. The state does not know this plan, so do not apply it."
     else:
-        last = f"No controller is running, so the network has not changed yet. Run: steadywan apply {path}"
+        command = "apply" if decision.plan.setup.device.kind == DEFAULT_KIND else "control"
+        last = (
+            f"No controller is running, so the network has not changed yet. Run: steadywan {command} {path}"
+        )
     return Answer(explain(decision.plan), [*Outcome(decision.plan).troubles(), last])
 
 
 def on_drained(plan: Plan) -> Bools:
     """The flows that still use a drained link once a plan is in force."""
-    tunnels = plan.tunnels
-    crossing = tunnels.path_sum(plan.orders.drained(tunnels.network).astype(np.float64))
-    return tunnels.flow_sum(crossing * plan.shares) > 0
+    return plan.crossing(plan.orders.drained(plan.tunnels.network))
+
+
+def handed_back(now: Plan) -> Plan:
+    """`now` with one stage, which leaves every flow to the IGP. It needs no solver."""
+    counts = np.zeros(len(now.tunnels), np.int64)
+    steering = Steering(now.setup, now.orders, now.capacity)
+    stages, overload = steering.stages(now.tunnels, counts, now.table, now.demand, 1, hurried=True)
+    return replace(now, stages=stages, passing_overload=overload)
 
 
 def has_traffic(plan: Plan) -> Bools:

@@ -64,6 +64,7 @@ def step(
         capacity = state.capacity
         if events is not None:
             capacity = with_events(capacity, events, setup, label, latest.observed + len(measured))
+            setup = setup.after_events(capacity)
         if not len(measured) and prices is None and np.array_equal(capacity, state.capacity):
             reason = "No link changed" if matrix is None else f"The state has already seen {label}"
             log.warning(f"{reason}, so it stays as it is. This is plan {latest.number} again.")
@@ -92,12 +93,13 @@ def extend(
         if os.path.isfile(setup.settings.hosts or ""):
             setup = replace(setup, hosts=hosts_text(setup.settings))
         grown = old if network is None else growth.joined(old, read_network(network, setup.settings))
-        if templated := setup.templated and inventory is None:
-            device = setup.device.template(grown, setup.device)
+        templated = setup.templated and inventory is None
+        source = None if templated else inventory or setup.device
+        device = checked_device(source, setup.device.kind, grown, setup.device, is_new=network is not None)
+        if templated:
             is_new = np.arange(len(grown.nodes)) >= len(old.nodes)
             wanted = is_new[:, None] | is_new
         else:
-            device = checked_device(inventory or setup.device, setup.device.kind, grown)
             wanted = growth.addressed_pairs(grown, device)
 
         settings = (
@@ -115,13 +117,14 @@ def extend(
         setup = replace(setup, tunnels=paths, device=device, templated=templated)
         if protect is not None:
             setup = replace(setup, failover=failover_for(device.kind, protect))
-        if not templated and (shortage := device.shortage(setup.tunnels)):
+        if not (templated and device.made_up) and (shortage := device.shortage(setup.tunnels)):
             raise InputError(shortage)
 
         # What an event has done to a link stays in force.
         capacity = grown.capacity.copy()
         altered = np.flatnonzero((state.capacity != old.capacity) & (capacity[: old.link_count] > 0))
         capacity[altered] = state.capacity[altered]
+        setup = setup.after_events(capacity)
         nothing = np.zeros((0, setup.tunnels.flow_count))
         decision = decide(state.past(), "extend", setup, nothing, capacity, state.plan.time, hurried=False)
         return _finish(state, decision, out, dry_run)

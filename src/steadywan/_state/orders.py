@@ -14,6 +14,8 @@ class Orders:
     links: frozenset[int] = frozenset()  # drained
     nodes: frozenset[int] = frozenset()  # drained with all their links, those added later too
     paused: bool = False  # only flows that have lost a tunnel may move
+    only_detours: bool = False  # a flow follows the IGP unless a link needs it to leave
+    withdrawn: bool = False  # all do
 
     def drained(self, network: Network) -> Bools:
         nodes = list(self.nodes)
@@ -31,8 +33,11 @@ class Orders:
         return [*nodes, *map(network.link_name, sorted(self.links))]
 
     def facts(self) -> dict[str, Any]:
-        return {"links": sorted(self.links), "nodes": sorted(self.nodes), "paused": self.paused}
+        return vars(self) | {"links": sorted(self.links), "nodes": sorted(self.nodes)}
 
     @classmethod
     def from_facts(cls, facts: dict[str, Any] | None) -> Self:
-        return cls(frozenset(facts["links"]), frozenset(facts["nodes"]), facts["paused"]) if facts else cls()
+        if not facts:
+            return cls()
+        flags = {name: facts.get(name, False) for name in ("paused", "only_detours", "withdrawn")}
+        return cls(frozenset(facts["links"]), frozenset(facts["nodes"]), **flags)

@@ -4,7 +4,6 @@ import numpy as np
 
 from steadywan._base.numbers import counted, listed, percent, rate
 from steadywan._model.network import FULL, utilization
-from steadywan._model.overlay import Overlay
 from steadywan._state.plan import Plan
 
 _LINKS_SHOWN = 6
@@ -13,13 +12,11 @@ _LINKS_SHOWN = 6
 class Outcome:
     def __init__(self, plan: Plan) -> None:
         self._plan = plan
-        carried = plan.shares * Overlay(plan.tunnels, plan.capacity).live
-        lost = 1 - plan.tunnels.flow_sum(carried)
-        self._usage = utilization(plan.link_load(carried), plan.capacity)
-        self._stranded = np.flatnonzero(lost)
+        self._usage = utilization(plan.link_load(plan.carried), plan.capacity)
+        self._stranded = np.flatnonzero(plan.lost)
         over = np.flatnonzero(self._usage > FULL)
         self._overloaded = over[np.argsort(-self._usage[over], kind="stable")].tolist()
-        self.dropped = float(plan.demand @ lost)  # Mbit/s without a path
+        self.dropped = float(plan.demand @ plan.lost)  # Mbit/s without a path
         self.peak = float(self._usage.max(initial=0))
 
     def facts(self) -> dict[str, float | int]:

@@ -1,11 +1,14 @@
 """One decision, and the way to it from what was installed."""
 
 from dataclasses import dataclass, field, replace
-from typing import Any
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
 
 from steadywan._devices.device import Rollout
 from steadywan._forecast.doubt import Doubt
-from steadywan._model.arrays import Floats
+from steadywan._model.arrays import Bools, Floats
 from steadywan._state.clock import utc_now
 from steadywan._state.gained import gained_arrays, with_gained
 from steadywan._state.labels import Retired
@@ -15,13 +18,16 @@ from steadywan._state.setup import Setup
 from steadywan._update.buckets.table import Installed
 from steadywan._update.stages.plan import Stage
 
+if TYPE_CHECKING:
+    from steadywan._tunnels.igp import IgpRouting
+
 _FACTS = ("number", "kind", "made", "time", "observed", "passing_overload", "gap")
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Plan(Rollout):
     number: int  # 0 is that of `init`
-    kind: str  # init, step, reroute or extend; or drain, undrain, pause or resume
+    kind: str  # init, step, reroute or extend; or the command of an order
     made: str  # UTC
     time: str | None  # label of the last slot measured: its ISO time or its number
     observed: int  # slots measured so far, and so the number of the slot that this plan is for
@@ -55,8 +61,42 @@ class Plan(Rollout):
     def congestion_free(self) -> bool:
         return self.passing_overload == 0
 
-    def link_load(self, shares: Floats) -> Floats:
-        return self.tunnels.link_load(self.demand[self.tunnels.flow] * shares)
+    @cached_property
+    def carried(self) -> Floats:
+        """`shares`, but for those on tunnels that deliver nothing."""
+        return self.shares * self.setup.carrying(self.tunnels, self.capacity).live
+
+    @cached_property
+    def lost(self) -> Floats:
+        """The share of each flow that is dropped once the plan is in force."""
+        return 1 - self.tunnels.flow_sum(self.carried) - self.on_igp(self.shares)
+
+    def on_igp(self, shares: Floats) -> Bools:
+        """The flows that are on no tunnel and arrive all the same."""
+        bare = self.tunnels.flow_sum(shares) == 0
+        return bare & self._igp.served if bare.any() and self._igp else np.zeros_like(bare)
+
+    def link_load(self, shares: Floats, demand: Floats | None = None) -> Floats:
+        demand = self.demand if demand is None else demand
+        load, native = self.tunnels.link_load(demand[self.tunnels.flow] * shares), self.on_igp(shares)
+        return load + self._igp.link_load(demand * native) if native.any() and self._igp else load
+
+    def crossing(self, links: Bools) -> Bools:
+        """The flows that use any of these links once the plan is in force."""
+        tunnels, native = self.tunnels, self.on_igp(self.shares)
+        found = tunnels.flow_sum(tunnels.path_sum(links.astype(np.float64)) * self.shares) > 0
+        if links.any() and native.any() and self._igp:
+            found |= native & (self._igp.matrix.T @ links > 0)
+        return found
+
+    def moved(self) -> Floats:
+        """Each flow's Mbit/s that change tunnel, or leave or join the IGP."""
+        gained = self.tunnels.flow_sum(np.maximum(self.shares - self.shares_before, 0))
+        return self.demand * (gained + (self.on_igp(self.shares) & ~self.on_igp(self.shares_before)))
+
+    @cached_property
+    def _igp(self) -> "IgpRouting | None":
+        return self.setup.device.fallback(self.tunnels)
 
     def packed(self) -> bytes:
         arrays = {"capacity": self.capacity, "demand": self.demand, **vars(self.before)}

@@ -26,6 +26,7 @@ log = logging.getLogger("steadywan")
 FORMAT = 1
 Files = Iterable[tuple[str, str]]  # relative path and text
 _HIDDEN = ".steadywan-partial-"
+_SUFFIXES = (".ofctl", ".json", ".cfg")
 _FOLDERS = ("00-install", "[0-9][0-9]-stage", "99-remove")
 
 
@@ -94,16 +95,20 @@ def plan_files(plan: Plan, *, again: bool = False, dry_run: bool = False) -> Ite
 
 
 def rule_files(setup: Setup, make_phases: Callable[[], list[PhaseTexts]]) -> Iterator[tuple[str, str]]:
-    if setup.templated and (shortage := setup.device.shortage(setup.tunnels)):
+    if setup.templated and setup.device.made_up and (shortage := setup.device.shortage(setup.tunnels)):
         log.warning(f"No rules were written. {shortage}")
         return
-    if setup.templated:
-        log.warning("The state has no inventory, so ports and prefixes in the rules are made up.")
+    warn_if_made_up(setup)
     names = setup.device.file_names(setup.network.nodes)
     for index, phase in enumerate(make_phases()):
         folder = "99-remove" if phase.kind == "remove" else f"{index:02}-{phase.kind}"
         for node, text in phase.texts.items():
             yield f"{folder}/{names[node]}", text
+
+
+def warn_if_made_up(setup: Setup) -> None:
+    if setup.templated and setup.device.made_up:
+        log.warning(f"The state has no inventory, so {setup.device.made_up} are made up.")
 
 
 @contextmanager
@@ -145,7 +150,7 @@ def _clear(folder: Path, hidden: Path) -> None:
     for killed in set(folder.glob(f"{_HIDDEN}*")) - {hidden}:
         shutil.rmtree(killed, ignore_errors=True)
     for phase in [phase for pattern in _FOLDERS for phase in folder.glob(pattern)]:
-        for file in list(phase.glob("*.ofctl")):
+        for file in [file for file in phase.glob("*") if file.suffix in _SUFFIXES]:
             file.unlink()
         with suppress(OSError):
             phase.rmdir()

@@ -9,12 +9,14 @@ import numpy as np
 from steadywan._base.settings import Settings
 from steadywan._devices.catalogue import DEFAULT_KIND, KINDS
 from steadywan._devices.device import Deployment
+from steadywan._model.arrays import Floats
 from steadywan._model.network import Network
+from steadywan._model.overlay import Overlay
 from steadywan._model.prices import Prices
 from steadywan._model.tunnels import Tunnels
 from steadywan._state.packing import pack, unpack
 
-_NETWORK_ARRAYS = ("source", "target", "capacity", "weight", "km", "coordinates")
+_NETWORK_ARRAYS = ("source", "target", "capacity", "weight", "km", "delay", "coordinates")
 _TUNNEL_ARRAYS = ("source", "target", "flow_start", "link_start", "links", "key")
 _PRICE_ARRAYS = ("moment", "link", "price")
 
@@ -34,6 +36,22 @@ class Setup(Deployment):
     @property
     def buckets(self) -> int:
         return self.settings.buckets or 1
+
+    def carrying(self, tunnels: Tunnels, capacity: Floats) -> Overlay:
+        """Those of `tunnels` are live that are up and that the device can carry."""
+        admits = self.device.admits(tunnels.network)
+        return Overlay(tunnels, capacity, None if admits is None else ~admits(tunnels))
+
+    def after_events(self, capacity: Floats) -> "Setup":
+        """With a device that knows which links have failed."""
+        network = self.network
+        failed = np.flatnonzero((capacity == 0) & (network.capacity > 0))
+        device = self.device.informed(
+            down=[
+                (network.nodes[network.source[link]], network.nodes[network.target[link]]) for link in failed
+            ]
+        )
+        return self if device is self.device else replace(self, device=device)
 
     def packs_as(self, other: "Setup | None") -> bool:
         """Whether nothing but gained tunnels sets it apart from a setup that it was made from."""

@@ -46,8 +46,7 @@ def status_of(now: Plan, latest: Plan, measured: Plan, running: Running | None) 
     tunnels, network = now.tunnels, now.tunnels.network
     drained, held = now.orders.drained(network), sorted(running.held) if running else []
     down = np.setdiff1d(np.flatnonzero((now.capacity == 0) & (network.capacity > 0)), held).tolist()
-    load = now.link_load(now.shares * Overlay(tunnels, now.capacity).live)
-    usage, flows = utilization(load, now.capacity), stranded(now)
+    usage, flows = utilization(now.link_load(now.carried), now.capacity), stranded(now)
     order = np.argsort(-usage, kind="stable")
     installed = np.array_equal(now.table, latest.table)
     lost = sorted(running.lost) if running else []
@@ -55,7 +54,7 @@ def status_of(now: Plan, latest: Plan, measured: Plan, running: Running | None) 
     troubles = {
         "Down": [network.link_name(link) for link in down if not drained[link]],
         "Held down": [network.link_name(link) for link in held if not drained[link]],
-        "Lost": [name for name in lost if network.node_index[name] not in now.orders.nodes],
+        "Lost": [name for name in lost if network.node_index.get(name) not in now.orders.nodes],
         "Overloaded": [f"{network.link_name(e)} at {percent(usage[e])}" for e in order if usage[e] > FULL],
         "Still on a drained link": [
             tunnels.flow_name(flow) for flow in np.flatnonzero(on_drained(now)).tolist()
@@ -72,6 +71,8 @@ def status_of(now: Plan, latest: Plan, measured: Plan, running: Running | None) 
         "attention": attention,
         "controller": running and {"pid": running.pid},
         "paused": now.orders.paused,
+        "only_detours": now.orders.only_detours,
+        "withdrawn": now.orders.withdrawn,
         "links_down": [network.link_name(link) for link in down],
         "links_held": [network.link_name(link) for link in held],
         "links_drained": [network.link_name(link) for link in np.flatnonzero(drained).tolist()],
@@ -92,8 +93,7 @@ def status_of(now: Plan, latest: Plan, measured: Plan, running: Running | None) 
 
 def stranded(plan: Plan) -> Ints:
     """The flows that lose some or all of their traffic once a plan is in force."""
-    tunnels = plan.tunnels
-    return np.flatnonzero(tunnels.flow_sum(plan.shares * Overlay(tunnels, plan.capacity).live) < 1)
+    return np.flatnonzero(plan.lost > 0)
 
 
 def no_path(plan: Plan) -> str | None:
@@ -118,7 +118,7 @@ def summary(plan: Plan) -> str:
     )
     if not plan.stages:
         return f"no split changes, peak utilisation {after}"
-    moved = float(plan.demand @ tunnels.flow_sum(np.maximum(change, 0)))
+    moved = float(plan.moved().sum())
     flows = len(np.flatnonzero(tunnels.flow_sum(np.abs(change))))
     return (
         f"moves {rate(moved)} of {counted(flows, 'flow')} in {counted(len(plan.stages), 'stage')}, "

@@ -14,16 +14,23 @@ from steadywan._state.explain import Explanation, explain, overload_warning
 from steadywan._state.outcome import Outcome
 from steadywan._state.plan import Plan
 from steadywan._state.plan_files import FORMAT, json_text, plan_files, plan_json, publishing, rule_files
+from steadywan._state.policies import show_policies
 from steadywan._state.state import State, open_state
 
 
-def show(path: Path, view: str, out: Path | None, as_json: bool) -> str:
-    """`view` is splits, rules, plans, or the number of a plan."""
-    if view not in ("splits", "rules", "plans") and not (view.isdecimal() and len(view) < 19):
-        raise InputError(f"There is no view {view!r}. Use splits, rules, plans, or a plan's number.")
+def show(path: Path, view: str, out: Path | None, as_json: bool, dialect: str | None = None) -> str:
+    """`view` is splits, rules, policies, plans, or the number of a plan."""
+    if view not in ("splits", "rules", "policies", "plans") and not (view.isdecimal() and len(view) < 19):
+        raise InputError(
+            f"There is no view {view!r}. Use splits, rules, policies, plans, or a plan's number."
+        )
     if out is not None and view in ("splits", "plans"):
         raise InputError(f"--out writes rules. Use it with the view rules or a plan's number, not {view}.")
     with open_state(path, read_only=True) as state:
+        if view == "policies" or (view == "rules" and state.setup.device.noun == "policy"):
+            return show_policies(state, out, as_json, dialect)
+        if dialect is not None:
+            raise InputError(f"--dialect is for routers. Use it with the view policies, not {view}.")
         if view == "splits":
             return _splits(state, as_json)
         if view == "plans":

@@ -76,7 +76,7 @@ def _release(
 
 
 def stages_beside_igp(
-    igp: Any, overlay: Overlay, demand: Floats, table: Ints, after: Ints, max_stages: int, *, hurried: bool
+    igp: Any, overlay: Overlay, demand: Floats, table: Ints, after: Ints, max_stages: int
 ) -> tuple[list[Stage], float]:
     """As `plan_stages`. A flow leaves or joins the IGP whole, before, with or after the other stages."""
     tunnels, capacity, buckets = overlay.tunnels, overlay.capacity, table.shape[1]
@@ -87,7 +87,7 @@ def stages_beside_igp(
     taken = ends[0].maximum(ends[1]) @ (was_native | is_native)
     room = overlay.resized(np.maximum(capacity - taken, 1e-3 * capacity))
     rate = np.where(was_native | is_native, 0, demand) / buckets
-    moves, _ = plan_stages(room, rate, table, np.where(others, before, after), max_stages, hurried=hurried)
+    moves, _ = plan_stages(room, rate, table, np.where(others, before, after), max_stages)
 
     def whole(flows: Ints) -> list[Stage]:
         return [Stage(flows, repointed(tunnels, flows, table[flows], after), 0)] if len(flows) else []
@@ -95,7 +95,7 @@ def stages_beside_igp(
     leaving, joining = (whole(np.flatnonzero(a & ~b)) for a, b in permutations((was_native, is_native)))
     orders = [[_merged(leaving + moves + joining)]] if len(moves) < 2 else []
     orders += [[_merged(leaving + moves[:1]), *moves[1:-1], _merged(moves[-1:] + joining)]] * (len(moves) > 1)
-    if not (hurried and before[~overlay.live].any()):
+    if not before[~overlay.live].any():
         orders += [a + b + c for a, b, c in permutations((leaving, moves, joining))]
     bound = np.maximum.reduce([capacity, *(each.sum(axis=1) for each in ends)])
 

@@ -21,6 +21,9 @@ def init(
     history: Annotated[
         str | None, typer.Option(metavar="TRAFFIC", help="Past traffic to learn from.")
     ] = None,
+    device: Annotated[
+        str, typer.Option(metavar="KIND", help="openflow switches, or sr: routers that take SR policies.")
+    ] = "openflow",
     inventory: InventoryOption = None,
     template: Annotated[
         Path | None,
@@ -31,6 +34,10 @@ def init(
     ] = "steady",
     max_stages: MaxStagesOption = None,
     protect: ProtectFlag = None,
+    only_detours: Annotated[
+        bool,
+        typer.Option("--only-detours", help="sr: steer only the flows that should leave the IGP's paths."),
+    ] = False,
     out: PlanFolder = None,
     as_json: JsonFlag = False,
     start: Annotated[
@@ -47,11 +54,19 @@ def init(
     from steadywan._state.views import plan_text
 
     if template is not None:
-        write_template(template, network, **settings)
+        write_template(template, network, device, **settings)
         typer.echo(f"Wrote {template}. Fill it in, then run init with --inventory {template}.", err=True)
         return
     settings |= {"start": start, "buckets": buckets, "algorithm": algorithm, "max_stages": max_stages}
     plan = create_state(
-        state, network, history=history, inventory=inventory, protect=protect, out=out, **settings
+        state,
+        network,
+        history=history,
+        device=device,
+        inventory=inventory,
+        protect=protect,
+        only_detours=only_detours,
+        out=out,
+        **settings,
     )
     print(plan_text(plan, as_json))

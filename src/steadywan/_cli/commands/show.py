@@ -10,14 +10,20 @@ from steadywan._cli.state_flags import StateArgument
 def show(
     state: StateArgument,
     view: Annotated[
-        str, typer.Argument(metavar="[VIEW]", help="splits, rules, plans, or a plan's number.")
+        str, typer.Argument(metavar="[VIEW]", help="splits, rules, policies, plans, or a plan's number.")
     ] = "splits",
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Write the rule files of all rules, or of that plan.")
     ] = None,
+    dialect: Annotated[
+        str | None,
+        typer.Option(
+            metavar="NAME|FILE", help="Policies as configuration: iosxr, junos, eos, or a Jinja template."
+        ),
+    ] = None,
     as_json: JsonFlag = False,
 ) -> None:
-    """Print a state's installed splits, its full rule set, or past plans."""
+    """Print a state's installed splits, its rules or policies, or past plans."""
     from steadywan._state.views import show
 
-    print(show(state, view, out, as_json))
+    print(show(state, view, out, as_json, dialect))

@@ -8,7 +8,8 @@ from steadywan._model.jit import njit
 
 @njit(cache=True)
 def segments(
-    link_start: Ints,
+    begin: Ints,
+    stop: Ints,
     links: Ints,
     chosen: Ints,
     tail: Ints,
@@ -25,7 +26,7 @@ def segments(
     counts = np.zeros(len(chosen), np.int64)
     found, used = np.empty(4 * len(chosen) + 16, np.int32), 0
     for place, path in enumerate(chosen):
-        at, end, first = link_start[path], link_start[path + 1], used
+        at, end, first = begin[path], stop[path], used
         if used + end - at > len(found):
             found = np.concatenate((found, np.empty(len(found) + end - at, np.int32)))
         while at < end:

@@ -49,16 +49,15 @@ class Stacks:
     def of(self, tunnels: Tunnels, chosen: Ints) -> Iterator[list[Stack]]:
         """Each chosen tunnel's stacks: one, or more if it crosses parallel circuits, or none if refused."""
         admitted, counts, found = self._segments(tunnels, chosen)
-        heads = self._network.source[tunnels.links[tunnels.link_start[chosen]]].tolist()
+        heads = self._network.source[tunnels.pool.links[tunnels.begin[chosen]]].tolist()
         segments, spans = found.tolist(), pairwise(starts(counts).tolist())
         for fits, head, (begin, end) in zip(admitted.tolist(), heads, spans, strict=True):
             yield self._stacks(head, segments[begin:end]) if fits else []
 
     def _segments(self, tunnels: Tunnels, chosen: Ints) -> tuple[Bools, Ints, Ints]:
-        tail, head, links = self._network.source, self._network.target, tunnels.links
+        tail, head, links = self._network.source, self._network.target, tunnels.pool.links
         counts, found = kernels.segments(
-            tunnels.link_start,
-            links,
+            *tunnels.spans,
             chosen,
             tail,
             head,
@@ -66,7 +65,7 @@ class Stacks:
             self._has_node_sid,
             self._has_adjacency,
         )
-        first, last = links[tunnels.link_start[chosen]], links[tunnels.link_start[chosen + 1] - 1]
+        first, last = links[tunnels.begin[chosen]], links[tunnels.end[chosen] - 1]
         return (
             (counts > 0) & (counts <= self._room[tail[first]]) & self._is_endpoint[head[last]],
             counts,

@@ -1,0 +1,60 @@
+"""From a scheme's answer to stages: under the operator's orders, and beside the flows that follow the IGP."""
+
+from functools import cached_property
+
+import numpy as np
+
+from steadywan._model.arrays import Floats, Ints
+from steadywan._model.overlay import Overlay
+from steadywan._model.tunnels import Tunnels
+from steadywan._state.orders import Orders
+from steadywan._state.setup import Setup
+from steadywan._tunnels.igp import IgpRouting
+from steadywan._update import detours
+from steadywan._update.buckets.table import bucket_counts
+from steadywan._update.stages.plan import Stage, plan_stages
+
+
+class Steering:
+    def __init__(self, setup: Setup, orders: Orders, capacity: Floats) -> None:
+        self._setup, self._orders, self._capacity = setup, orders, capacity
+
+    @cached_property
+    def _igp(self) -> IgpRouting | None:
+        return self._setup.device.fallback(self._setup.tunnels)
+
+    def in_force(self, tunnels: Tunnels, shares: Floats) -> Floats:
+        """What a scheme is told is installed."""
+        if not self._orders.only_detours or self._igp is None:
+            return shares
+        native = detours.on_igp(tunnels, shares)[tunnels.flow]
+        return np.where(native, detours.likeness(self._igp.matrix, tunnels), shares)
+
+    def counts(self, overlay: Overlay, proposed: Ints, table: Ints, demand: Floats) -> Ints:
+        """The buckets that each tunnel is to have. `overlay` is the one that the scheme decided on."""
+        tunnels, orders, buckets = overlay.tunnels, self._orders, self._setup.buckets
+        if orders.withdrawn:
+            return np.zeros_like(proposed)
+        if not (orders.paused or orders.only_detours):
+            return proposed
+        held = bucket_counts(tunnels, table)
+        intact = tunnels.flow_sum((held * overlay.live).astype(np.float64)) == buckets
+        if orders.only_detours and self._igp is not None:
+            igp, native = self._igp.matrix, detours.on_igp(tunnels, held)
+            room = overlay.capacity * self._setup.settings.max_utilization
+            chosen = detours.detoured(igp, tunnels, proposed / buckets, demand, room, ~native)
+            proposed = proposed * chosen[tunnels.flow]
+            intact |= native & (igp.T @ (room <= 0) == 0)
+        return np.where(intact[tunnels.flow], held, proposed) if orders.paused else proposed
+
+    def stages(
+        self, tunnels: Tunnels, counts: Ints, table: Ints, demand: Floats, max_stages: int, hurried: bool
+    ) -> tuple[list[Stage], float]:
+        # A tunnel that is too long or drained still delivers its traffic, unlike one without labels.
+        overlay = self._setup.carrying(tunnels, self._capacity)
+        if self._setup.device.admits(tunnels.network) is not None:
+            hurried = True
+            native = (table < 0).all(axis=1) | detours.on_igp(tunnels, counts)
+            if demand[native].any() and self._igp is not None:
+                return detours.stages_beside_igp(self._igp.matrix, overlay, demand, table, counts, max_stages)
+        return plan_stages(overlay, demand / self._setup.buckets, table, counts, max_stages, hurried=hurried)
