@@ -20,7 +20,17 @@ COMMANDS = {
     "Study a network": ("demo", "check", "failures", "compare", "score"),
     "Get traffic": ("generate", "fetch"),
     "Operate a network": ("init", "step", "show", "undo", "extend", "backup", "restore"),
-    "Drive live switches": ("apply", "control", "status", "drain", "undrain", "pause", "resume", "lab"),
+    "Drive live switches": (
+        "apply",
+        "control",
+        "status",
+        "drain",
+        "undrain",
+        "pause",
+        "resume",
+        "withdraw",
+        "lab",
+    ),
     "Run many comparisons": ("sweep", "reproduce"),
 }
 
