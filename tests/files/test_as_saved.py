@@ -132,7 +132,7 @@ def test_blocks_of_any_size_read_what_was_written(tmp_path_factory, rows, separa
         )
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(table_blocks, "BLOCK_CHARACTERS", 60)
-        assert np.array_equal(read_traffic(path, NETWORK).demand, expected)
+        assert np.array_equal(read_traffic(path, NETWORK, traffic_unit="Mbps").demand, expected)
         path.write_bytes(path.read_bytes() + separator.join(["99", "1", "x", "1"]).encode())
         with pytest.raises(InputError, match=f"line {len(rows) + 2}:"):
             read_traffic(path, NETWORK)

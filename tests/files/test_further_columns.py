@@ -55,8 +55,8 @@ def test_a_price_is_no_igp_weight(links, heading, cell):
 @pytest.mark.parametrize(
     ("row", "note"),
     [
-        ("b,c,10,Down", "1 link as up whatever the status, first 'Down' in line 3"),
-        ("#b,c,10,up", "1 row opening with # as a link, first in line 3"),
+        ("b,c,10,Down", "1 link as down by the status, first b>c"),
+        ("#b,c,10,up", "1 row opening with # for comments, first in line 3"),
         ("b,c,10000000000,up", "--capacity-unit bps --traffic-unit bps"),
     ],
 )
@@ -66,11 +66,11 @@ def test_a_doubtful_link_is_reported(links, row, note):
 
 
 def test_capacities_under_an_unknown_heading_are_pointed_at(links):
-    with pytest.raises(InputError, match="under 'max_bw', head that column capacity"):
+    with pytest.raises(InputError, match=r"under 'max_bw'.*--columns capacity=max_bw"):
         links("source,target,max_bw\na,b,10\n")
 
 
-@pytest.mark.parametrize("rest", ["bytes", "avg_bps,max_bps"])
+@pytest.mark.parametrize("rest", ["packets", "avg_bps,max_bps"])
 def test_rates_under_an_unknown_heading_are_no_square_matrix(traffic, rest):
     with pytest.raises(InputError, match="line 1: there is no demand column"):
         traffic(f"time,src,dst,{rest}\n2025-05-14 15:00,a,b{',5' * len(rest.split(','))}\n")
@@ -79,7 +79,11 @@ def test_rates_under_an_unknown_heading_are_no_square_matrix(traffic, rest):
 def test_slots_under_an_unknown_heading_are_not_added_up_unsaid(traffic):
     timed = traffic("Zeit,source,target,demand\n2025-05-14 15:00,a,b,1\n2025-05-14 15:15,a,b,2\n")
     assert (timed.demand.tolist(), timed.slot_seconds) == ([[1], [2]], 900)
-    assert "If 'hour' tells slots apart" in traffic("hour,source,target,demand\n0,a,b,1\n1,a,b,2\n").notes[0]
+    hourly = "hour,source,target,demand\n0,a,b,1\n1,a,b,2\n"
+    with pytest.raises(InputError, match=r"--columns slot=hour.*--columns add=hour"):
+        traffic(hourly)
+    assert traffic(hourly, columns="slot=hour").demand.tolist() == [[1], [2]]
+    assert traffic(hourly, columns="add=hour").demand.tolist() == [[3]]
 
 
 def test_classes_of_equal_rate_are_no_repeats(traffic):

@@ -1,6 +1,7 @@
 """The settings as keywords that an editor can complete. A test keeps these in step with the settings."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from datetime import date
 from os import PathLike
 from typing import Any, Literal, TypedDict
 
@@ -12,6 +13,12 @@ class ReadKeywords(TypedDict, total=False):
     default_capacity: str | float | None
     capacity_unit: str | None
     traffic_unit: str | None
+    columns: str | Mapping[str, str] | None
+    names: Any
+    counters: bool
+    slot: str | None
+    since: str | date | None
+    until: str | date | None
     hosts: File | None
     encoding: str | None
     decimal: Literal["point", "comma"] | None

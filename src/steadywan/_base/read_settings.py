@@ -1,6 +1,9 @@
 """Settings that say how users' files are to be read."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
+from datetime import date
+from typing import Any
 
 from steadywan._base.option import Options, option
 
@@ -26,6 +29,25 @@ class ReadSettings(Options):
     traffic_unit: str | None = option(
         None, str, READING, "Unit of traffic in a file that states none, such as bps.", metavar="UNIT"
     )
+    columns: str | None = option(
+        None, str, READING, "What headings or labels mean: source=src,demand=bytes.", metavar="LIST"
+    )
+    names: Any = option(
+        None,
+        str,
+        READING,
+        "CSV name,node: the node of each host name, address or prefix. An empty node skips it.",
+        metavar="FILE",
+        or_object=True,
+    )
+    counters: bool = option(False, bool, READING, "The traffic is running totals, of bytes unless stated.")
+    slot: str | None = option(
+        None, str, READING, "Gather the traffic into slots of this length, such as 5m.", metavar="LENGTH"
+    )
+    since: str | None = option(
+        None, str, READING, "Read the traffic from this time on.", metavar="TIME", flag="--from"
+    )
+    until: str | None = option(None, str, READING, "Read the traffic before this time.", metavar="TIME")
     hosts: str | None = option(
         None, str, READING, "Names, one a line, in the order of matrices without labels.", metavar="FILE"
     )
@@ -41,3 +63,14 @@ class ReadSettings(Options):
     time_zone: str | None = option(
         None, str, READING, "Zone of times that state none, such as Europe/Berlin.", metavar="ZONE"
     )
+
+    def __post_init__(self) -> None:
+        """Python's own forms become the text of the flags, which a state can store."""
+        for name in ("columns", "since", "until"):
+            value = getattr(self, name)
+            if name == "columns" and isinstance(value, Mapping):
+                value = ",".join(f"{meaning}={heading}" for meaning, heading in value.items())
+            elif isinstance(value, date) or type(value).__name__ == "datetime64":
+                value = str(value)
+            object.__setattr__(self, name, value)
+        super().__post_init__()

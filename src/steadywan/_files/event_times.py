@@ -8,14 +8,19 @@ from numpy.typing import NDArray
 
 from steadywan._files.changes_file import read_slot
 from steadywan._files.notes import quoted
+from steadywan._files.text.columns import IGNORED
 from steadywan._files.text.rates import MISSING
-from steadywan._files.text.table import Row, Table
-from steadywan._files.text.times import parse_times
+from steadywan._files.text.table import Row, Table, columns_flag
+from steadywan._files.text.times import is_time, parse_times
 from steadywan._model.arrays import Times
 from steadywan._model.traffic import Traffic
 
 _COUNT = re.compile(r"-?\d{1,7}(?:\.0*)?")  # longer ones are seconds since 1970, or 20250313
-_END_HEADING = re.compile(r"duration|until|(?:end|stop)(?:[ _]?(?:time|slot|date)|$)", re.IGNORECASE)
+_END_HEADING = re.compile(
+    r"duration|until|^(?:end|stop)(?:s|ed)?(?:[ _]?(?:time|slot|date|at)|$)"
+    r"|^(?:recover|resol[vu]|clear|restor|repair|expir)|downtime|^(?:minutes|hours|slots|mttr)$",
+    re.IGNORECASE,
+)
 _SECOND = np.timedelta64(1, "s")
 # The time reader puts a time without a date on 1 January 1970.
 _DATED_FROM = np.datetime64("1970-01-03")
@@ -68,14 +73,19 @@ def slots_or_times(table: Table, rows: list[Row]) -> NDArray[Any]:
 
 def refuse_ends(table: Table, rows: list[Row], what: str, remedy: str) -> None:
     """Left unread, such a column would make every row hold for ever."""
-    for column, heading in enumerate(table.header):
-        if _END_HEADING.match(heading) and column != table.column("target"):
-            for row in rows:
-                if row.cells[column].casefold() not in MISSING:
-                    raise row.error(
-                        f"{what} holds until another row changes it, so {quoted(heading)} cannot be used. "
-                        f"Remove that column, and {remedy}."
-                    )
+    used = {table.column(meaning) for meaning in ("source", "target", "time", "date", "slot")}
+    for column, heading in enumerate(table.written):
+        if column in used or table.header[column] == IGNORED:
+            continue
+        ends = _END_HEADING.search(heading) or table.header[column] in ("until", "duration")
+        for row in rows:
+            cell = row.cells[column]
+            timed = (":" in cell or cell.count("-") == 2 or cell.count("/") == 2) and is_time(cell)
+            if timed or (ends and cell.casefold() not in MISSING):
+                raise row.error(
+                    f"{what} holds until another row changes it, so {quoted(heading)} cannot be used. "
+                    f"Give {columns_flag('ignore', heading)}, and {remedy}."
+                )
 
 
 def _time_text(row: Row) -> str:

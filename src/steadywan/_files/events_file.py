@@ -8,6 +8,7 @@ import numpy as np
 
 from steadywan._base.read_settings import ReadSettings
 from steadywan._files.event_times import event_moments, is_timed, refuse_ends
+from steadywan._files.names_file import node_lookup
 from steadywan._files.node_lookup import NodeLookup
 from steadywan._files.notes import quoted
 from steadywan._files.text.document import read_document
@@ -47,7 +48,7 @@ def read_events(
         raise no_header(
             document, "An events CSV needs the columns time or slot, source, target and capacity."
         )
-    rows, nodes = list(table), NodeLookup(network)
+    rows, nodes = list(table), node_lookup(network, settings)
     refuse_ends(table, rows, "an event", "add a row with the capacity up for each repair")
     document.notes.add("there are no events in it.", not rows)
     events: dict[tuple[float, int, int | None], _Event] = {}

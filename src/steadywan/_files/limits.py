@@ -16,6 +16,8 @@ ELEMENTS = 5_000_000  # of one XML, JSON, GML or DOT file, and the lines of any 
 NODES = 10_000
 LINKS = 500_000
 CELLS = 250_000_000  # slots × flows
+RECORD_SLOTS = 100_000  # that one flow record may span
+PULLED_SLOTS = 2_000_000
 SHEET_CELLS = 20_000_000  # of an xlsx workbook
 RATE = 1e18  # Mbit/s; far from overflow, even times every price
 

@@ -2,6 +2,8 @@
 
 import re
 import unicodedata
+from functools import cached_property
+from typing import Protocol
 
 import numpy as np
 
@@ -11,6 +13,9 @@ from steadywan._files.text.rates import BadValueError
 from steadywan._model.arrays import Ints
 from steadywan._model.network import Network
 
+SKIPPED = -1  # in place of a node or a pair whose traffic --names leaves out
+UNKNOWN = -2
+_ADDRESS = re.compile(r"(?:\d+\.){3}\d+$|[\da-fA-F:]*:[\da-fA-F:]*:[\da-fA-F]*$")
 _UNSEEN = re.compile(r"[\u200b\ufeff\ud800-\udfff\x00-\x08\x0e-\x1b\x7f]")
 
 
@@ -34,11 +39,22 @@ def name_order(nodes: tuple[str, ...], source: Ints, target: Ints) -> Ints:
     return np.argsort(rank[source] * len(nodes) + rank[target], kind="stable")
 
 
+class OtherNames(Protocol):
+    """What `--names` gives: a node's name, an empty one, or None."""
+
+    exact: dict[str, str]
+    nodes: list[str]
+
+    def get(self, name: str) -> str | None: ...
+
+    def of_addresses(self, names: list[str]) -> Ints: ...
+
+
 class NodeLookup:
     """Nodes by name, else by the network file's id, else by name in other letter case or spacing."""
 
-    def __init__(self, network: Network) -> None:
-        self.network = network
+    def __init__(self, network: Network, others: OtherNames | None = None, skipping: bool = False) -> None:
+        self.network, self.others, self._skipping = network, others, skipping
         names = network.node_index
         # Where one node's id is another's name, a file could mix the two unseen.
         clash = any(names.get(alias, node) != node for alias, node in network.aliases.items())
@@ -49,6 +65,34 @@ class NodeLookup:
             self._folded[key] = node if self._folded.get(key, node) == node else None
 
     def get(self, name: str) -> int | None:
+        if self.others is None:
+            return self._own(name)
+        given = self.others.exact.get(name)
+        if given is None and name not in self._exact:
+            given = self.others.get(name)
+        return self._given(given) if given is not None else self._own(name)
+
+    def of_addresses(self, names: list[str]) -> Ints:
+        """The nodes of many addresses at once, and UNKNOWN for each name that must be looked up."""
+        if self.others is None or self._given_nodes is None:
+            return np.full(len(names), UNKNOWN)
+        return self._given_nodes[self.others.of_addresses(names)]
+
+    @cached_property
+    def _given_nodes(self) -> Ints | None:
+        """None where a node is called by an address, which comes before any prefix."""
+        if (
+            self.others is None
+            or (self.others.of_addresses(list(filter(_ADDRESS.match, self._exact))) >= 0).any()
+        ):
+            return None
+        nodes = map(self._given, self.others.nodes)
+        return np.array([*(UNKNOWN if node is None else node for node in nodes), UNKNOWN])
+
+    def _given(self, node: str) -> int | None:
+        return self._own(node) if node else SKIPPED if self._skipping else None
+
+    def _own(self, name: str) -> int | None:
         if name in self._exact:
             return self._exact[name]
         name = tidy(name)
@@ -59,8 +103,14 @@ class NodeLookup:
     def __getitem__(self, name: str) -> int:
         """The node's index. Raises BadValueError, with the nearest name, if there is none."""
         node = self.get(name)
+        if node is None and self.others and "*" in self.others.exact:
+            node = self._given(self.others.exact["*"])
         if node is None:
             hint = suggestion(name[:100], self.network.nodes)
+            if self.others:
+                hint += " Or add it to the --names file, with an empty node to skip its traffic."
+            elif self._skipping:
+                hint += " Or map it to a node, or skip it, with --names FILE (name,node)."
             raise BadValueError(f"{quoted(name)} is not a node of {self.network.name}. {hint}")
         return node
 

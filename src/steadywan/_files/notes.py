@@ -7,7 +7,7 @@ from typing import SupportsInt
 from steadywan._base.note import Note, kind_of
 from steadywan._model.traffic import Traffic
 
-RENUMBERED = "renumbered"
+RENUMBERED, ESTIMATED = "renumbered", "estimated"
 
 
 class Notes:

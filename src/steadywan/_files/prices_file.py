@@ -7,7 +7,7 @@ import numpy as np
 
 from steadywan._base.read_settings import ReadSettings
 from steadywan._files.event_times import is_timed, refuse_ends, slots_or_times
-from steadywan._files.node_lookup import NodeLookup
+from steadywan._files.names_file import node_lookup
 from steadywan._files.notes import quoted
 from steadywan._files.text.document import read_document
 from steadywan._files.text.headings import read_heading
@@ -83,7 +83,7 @@ def _price(row: Row, column: int) -> float:
 
 
 def _links(rows: list[Row], network: Network) -> Ints:
-    nodes, known = NodeLookup(network), {}
+    nodes, known = node_lookup(network, rows[0].table.document.settings), {}
     for row in rows:
         if (names := (row["source"], row["target"])) not in known:
             if not all(names):

@@ -21,6 +21,7 @@ class Traffic:
     name: str = "traffic"
     notes: tuple[str, ...] = ()  # what was repaired on reading
     synthetic: bool = False
+    estimated: bool = False  # from link counters
 
     def __repr__(self) -> str:
         return f"<Traffic {self.name}: {self.flow_count} flows, {self.slot_count} slots>"

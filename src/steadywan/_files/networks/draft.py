@@ -36,6 +36,7 @@ class Link(NamedTuple):
     line: int | None = None
     delay: float = math.nan  # ms
     sid: int | None = None  # its adjacency label
+    up: bool = True  # by its status
 
 
 @dataclass
@@ -72,6 +73,14 @@ class Draft:
                     f"link {join_names(link[:2])} has the {what} {length:g}. Give it one from 0 to 1e18.",
                     link.line,
                 )
+        notes, name = self.document.notes, join_names(self.labels.get(end, end) for end in link[:2])
+        notes.add("took {n} link{s} as down by the status, first {first}.", not link.up, name)
+        notes.add(
+            "{n} link{s} with 4,294,967,295 bit/s, first {first}: that is the ceiling of SNMP's ifSpeed, so "
+            "the real speed is higher. Export ifHighSpeed instead.",
+            any(math.isclose(link.capacity, (2**32 - 1) / unit, rel_tol=1e-7) for unit in (1, 1e6)),
+            name,
+        )
         self.links.append(link._replace(source=tidy(link.source), target=tidy(link.target)))
         limits.check(self.document.name, len(self.links), limits.LINKS, "links")
 
@@ -93,7 +102,7 @@ class Draft:
         source, target = source[order], target[order]
         capacity, weight, km, delay = np.array(list(map(_merged, circuits.values())))[order].T.copy()
         if forced := rate_setting("capacity", self.document.settings.capacity):
-            capacity[:] = forced
+            capacity[np.array([any(link.up for link in each) for each in circuits.values()])[order]] = forced
         coordinates = known_coordinates(np.array([self.places[key] for key in index]))
         if coordinates is not None and self.geographic:
             km = np.where(np.isnan(km), great_circle_km(coordinates, source, target), km)
@@ -118,7 +127,8 @@ class Draft:
         """The routers, and the circuits that are up. Unlike `network`, it needs no capacities."""
         quiet = replace(self, document=replace(self.document, notes=Notes()))
         names, ends = quiet._distinct_names(), quiet._between_two_nodes()
-        up = ends if self._zero_is_unknown() else [link for link in ends if link.capacity != 0]
+        unknown = self._zero_is_unknown()
+        up = [link for link in ends if link.up and (unknown or link.capacity != 0)]
         return Igp(
             {names[key]: router for key, router in self.routers.items()},
             {
@@ -173,7 +183,7 @@ class Draft:
         if settings.capacity is not None:
             return links
         nothing = self._zero_is_unknown()
-        missing = [link for link in links if nothing or math.isnan(link.capacity)]
+        missing = [link for link in links if link.up and (nothing or math.isnan(link.capacity))]
         if missing and default is None:
             first = join_names(names[end] for end in missing[0][:2])
             raise self.document.error(
@@ -212,8 +222,9 @@ class Draft:
 
 
 def _merged(circuits: list[Link]) -> list[float]:
-    lengths = (reduce(_least, (getattr(link, what) for link in circuits)) for what in LENGTHS)
-    return [sum(link.capacity for link in circuits), *lengths]
+    up = [link for link in circuits if link.up]
+    lengths = (reduce(_least, (getattr(link, what) for link in up or circuits)) for what in LENGTHS)
+    return [sum((link.capacity for link in up), 0.0), *lengths]
 
 
 def _known(value: float) -> float | None:

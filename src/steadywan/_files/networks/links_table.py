@@ -1,42 +1,133 @@
-"""The links CSV: `source,target,capacity`, and optionally `weight` and `km`."""
+"""The links CSV: `source,target,capacity`, and optionally `weight`, `km`, `delay`, `status` and more."""
 
 import math
 import re
-from itertools import chain
+from collections import Counter
+from dataclasses import replace
 
 from steadywan._files.networks.draft import Draft, Link
+from steadywan._files.networks.link_fields import direction_of, is_up, length_of, length_or_nan, member_count
+from steadywan._files.networks.slips import note_slips
 from steadywan._files.node_lookup import folded, tidy
 from steadywan._files.notes import quoted
-from steadywan._files.text.headings import read_heading
-from steadywan._files.text.rates import parse_unit
-from steadywan._files.text.records import records
-from steadywan._files.text.table import Row, Table
+from steadywan._files.planning_tools import has_table, model_table
+from steadywan._files.text.columns import is_named
+from steadywan._files.text.document import Document
+from steadywan._files.text.headings import is_tools_capacity, read_heading
+from steadywan._files.text.rates import BadValueError, parse_unit
+from steadywan._files.text.table import Row, Table, columns_flag, find_table, having, no_header
 
-_KM_IN = {"m": 1e-3, "mi": 1.609344, "miles": 1.609344}
 _MONEY = re.compile(r"[$€£¥]|\b(?:usd|eur|gbp|chf|month|year)", re.IGNORECASE)
-_OUT_OF_USE = re.compile(
-    r"(?:admin\w*\W?)?down|off|disabled|inactive|shut|decom|planned|failed", re.IGNORECASE
+_OWN_NAME = re.compile(
+    r"(?:link|service|cable)?[ _]?(?:id|ref\w*)|provider|carrier|vendor|supplier", re.IGNORECASE
 )
+_SIDE = re.compile(r"a[ _-]?(?:end|side|site)|(?:end|side|site|termination)[ _-]?a", re.IGNORECASE)
 
 
 def read_links(table: Table) -> Draft:
-    draft = Draft(table.document)
-    # Names that differ only in case are one node, unless a link joins them.
-    distinct, weighted = set(), _has_weights(table)
-    for row in table:
-        source, target = tidy(row["source"]), tidy(row["target"])
-        if not source or not target:
-            raise row.error(f"the {'target' if source else 'source'} is empty. Name both ends of the link.")
-        if source != target and folded(source) == folded(target):
-            distinct.add(folded(source))
-        km = row.number("km") * _km_in_unit(table)
-        capacity = row.rate(_capacity_meaning(table))
-        weight = row.number("weight") if weighted else math.nan
-        draft.add_link(Link(source, target, capacity, weight, km, line=row.line))
-        _note_doubts(row, source, capacity)
+    table = _with_capacity_column(table)
+    draft, rows = Draft(table.document), _without_comments(table, list(table))
+    weighted, circuits = _has_weights(table, rows), []
+    for row in rows:
+        try:
+            link = _link(row, weighted)
+        except BadValueError as problem:
+            raise row.error(str(problem)) from None
+        if link.source and link.target:
+            draft.add_link(link)
+            circuits.append(row["circuit"])
+        elif link.up:
+            raise row.error(
+                f"the {'target' if link.source else 'source'} is empty. Name both ends of the link."
+            )
+        else:
+            table.document.notes.add("left out {n} circuit{s} not in use and without both ends.")
     if draft.links:
         _require_capacity_column(table)
+    _add_nodes(draft)
+    _settle_directions(table, draft, circuits)
+    note_slips(draft)
+    return draft
 
+
+def read_model_links(document: Document) -> Draft:
+    """A pyNTM model lists each interface, and so each direction."""
+    columns = "source=node_object_name,target=remote_node_object_name,ignore=circuit_id"
+    table = find_table(part := model_table(document, "INTERFACES_TABLE", columns), having("source", "target"))
+    if table is None:
+        raise no_header(part, "Its INTERFACES_TABLE needs node_object_name and remote_node_object_name.")
+    draft = read_links(table)
+    if has_table(document, "NODES_TABLE"):
+        nodes = find_table(model_table(document, "NODES_TABLE", "node=name"), lambda cells: "node" in cells)
+        for row in nodes or ():
+            named = dict(zip(row.table.header, row.cells, strict=True))
+            if (name := tidy(named["node"])) not in draft.labels:
+                draft.add_node(name, line=row.line)
+            x, y = (length_or_nan("km", named.get(axis), "") for axis in ("lon", "lat"))
+            draft.places[name] = x, y
+    draft.geographic = False  # pyNTM only draws with them
+    document.notes.add(
+        "left out its RSVP LSPs, which --tunnels can give.", has_table(document, "RSVP_LSP_TABLE")
+    )
+    return draft
+
+
+def _link(row: Row, weighted: bool) -> Link:
+    table, capacity = row.table, row.rate("capacity")
+    if (column := table.column("members")) is not None and table.has("capacity"):
+        named = is_named("members", table.written, table.document.settings.columns)
+        capacity *= member_count(
+            table.written[column], row["members"], table.written[table.column("capacity") or 0], named
+        )
+    length_unit = table.headed("length unit", "length_unit", "distance unit", "distance_unit")
+    units = {
+        kind: ""
+        if (at := table.column(kind)) is None
+        else read_heading(table.header[at]).written or table.units.get(at, "")
+        for kind in ("km", "delay")
+    }
+    return Link(
+        tidy(row["source"]),
+        tidy(row["target"]),
+        capacity,
+        row.number("weight") if weighted else math.nan,
+        length_of(
+            "km",
+            row["km"],
+            (length_unit is not None and row.cells[length_unit]) or units["km"],
+            table.decimal_for(row["km"]),
+        ),
+        direction_of(table.written[table.column("direction") or 0], row["direction"], "unless reversed"),
+        row.line,
+        length_or_nan("delay", row["delay"], units["delay"], table.decimal_for(row["delay"])),
+        up=all([is_up(table.written[column], row.cells[column]) for column in table.all("status")]),  # noqa: C419
+    )
+
+
+def _without_comments(table: Table, rows: list[Row]) -> list[Row]:
+    """A row that opens with a bare # is switched off, unless the # is part of a name or of every row's id."""
+    lines = table.text.split("\n")
+    marked = [row for row in rows if row.cells[0][:1] == "#" and lines[row.line - 1].lstrip()[:1] == "#"]
+    if read_heading(table.header[0]).meaning in ("source", "target"):
+        names = {cell for row in rows for cell in row.cells[1:] if cell[:1] == "#"} if marked else set()
+        comments = {row.line for row in marked if row.cells[0] not in names}
+        first = str(min(comments, default=0))
+        table.document.notes.add(
+            "took {n} row{s} opening with # for comments, first in line {first}.", len(comments), first
+        )
+        return [row for row in rows if row.line not in comments]
+    if 0 < len(marked) < len(rows):
+        raise marked[0].error(
+            "the row may be a comment. If it is, put a space after the #, and else a ' before it."
+        )
+    return rows
+
+
+def _add_nodes(draft: Draft) -> None:
+    """Names that differ only in case are one node, unless a link joins them."""
+    distinct = {
+        folded(one) for one, other, *_ in draft.links if one != other and folded(one) == folded(other)
+    }
     spellings: dict[str, str] = {}
     nodes = {}
     for name in dict.fromkeys(name for link in draft.links for name in link[:2]):
@@ -44,64 +135,72 @@ def read_links(table: Table) -> Draft:
         if nodes[name] == name:
             draft.add_node(name)
         else:
-            table.document.notes.add(
+            draft.document.notes.add(
                 "took {n} name{s} in other letter case for the same node, first {first}.",
                 example=f"{quoted(name)} for {quoted(nodes[name])}",
             )
     draft.links = [
         link._replace(source=nodes[link.source], target=nodes[link.target]) for link in draft.links
     ]
-    return draft
 
 
-def _has_weights(table: Table) -> bool:
+def _settle_directions(table: Table, draft: Draft, circuits: list[str]) -> None:
+    """A row from B to A is the way back of a row from A to B, or else a second circuit."""
+    listed = Counter((*link[:2], circuit) for link, circuit in zip(draft.links, circuits, strict=True))
+    for place, (link, circuit) in enumerate(zip(draft.links, circuits, strict=True)):
+        if link.direction == "unless reversed" and circuit:
+            back = (link.target, link.source, circuit) in listed
+            draft.links[place] = link._replace(direction="one way" if back else "duplex")
+    open_links = [link for link in draft.links if link.direction == "unless reversed" and link[0] != link[1]]
+    pairs = {link[:2] for link in open_links}
+    turned = [link for link in open_links if (link.target, link.source) in pairs]
+    own_name = next((cell for cell in table.header if _OWN_NAME.fullmatch(cell)), None)
+    sided = _SIDE.fullmatch(table.header[table.column("source") or 0])
+    # A list of directions has every row's reverse.
+    if 0 < len(turned) < len(open_links) and (own_name or sided):
+        heading = own_name or table.written[table.column("source") or 0]
+        two = f"give {columns_flag('circuit', own_name)}" if own_name else "swap the ends of one"
+        raise table.document.error(
+            f"{quoted(turned[0].source)} and {quoted(turned[0].target)} have a row each way, unlike other "
+            f"pairs. If they are two circuits, {two}. If they are two directions, give "
+            f"{columns_flag('ignore' if own_name else 'source', heading)}.",
+            turned[0].line,
+        )
+
+
+def _has_weights(table: Table, rows: list[Row]) -> bool:
     """A column headed `cost` may be the IGP's, or what the circuit is rented for."""
     column = table.column("weight")
     if column is None or read_heading(table.header[column]).exact:
         return True
-    # Records, since a further pass over the rows would count their repairs twice.
-    body = records(table.document, table.delimiter, table.body, len(table.text), table.header_line + 1)
-    cells = (cell for _, _, row in body for cell in row[column : column + 1])
-    priced = any(map(_MONEY.search, chain([table.header[column]], cells)))
+    priced = any(map(_MONEY.search, (table.header[column], *(row["weight"] for row in rows))))
     table.document.notes.add("left out the prices under {first}.", priced, quoted(table.header[column]))
     return not priced
 
 
-def _note_doubts(row: Row, source: str, capacity: float) -> None:
-    """Say so where a row counts as a link that its author may have meant to switch off."""
-    notes, status = row.table.document.notes, row.table.headed("status", "state")
-    if status is not None and capacity != 0 and _OUT_OF_USE.match(row.cells[status]):
-        notes.add(
-            "took {n} link{s} as up whatever the status, first {first}. A link is down if its capacity is 0.",
-            example=f"{quoted(row.cells[status])} in line {row.line}",
-        )
-    if row.cells[0].startswith("#") and source.startswith("#"):
-        notes.add(
-            "read {n} row{s} opening with # as a link, first in line {first}. A comment has a space after #.",
-            example=str(row.line),
-        )
-
-
 def _require_capacity_column(table: Table) -> None:
-    """Capacities under an unknown heading want a new heading, and not `--capacity`."""
+    """Capacities under an unknown heading want --columns, and not --capacity."""
     settings = table.document.settings
     others = [cell for cell in table.header if cell and read_heading(cell).meaning in (None, "demand")]
-    given = table.has(_capacity_meaning(table)) or settings.capacity or settings.default_capacity
-    if others and not given:
+    if others and not (table.has("capacity") or settings.capacity or settings.default_capacity):
         raise table.document.error(
-            f"no capacity is given. If it is under {' or '.join(map(quoted, others[:5]))}, head that column "
-            "capacity. Otherwise use --capacity or --default-capacity, as in --capacity 10G.",
+            f"no capacity is given. If it is under {' or '.join(map(quoted, others[:5]))}, name that column, "
+            f"as in {columns_flag('capacity', others[0])}. Otherwise use --capacity or --default-capacity, "
+            "as in --capacity 10G.",
             table.header_line,
         )
 
 
-def _capacity_meaning(table: Table) -> str:
-    """A column headed `rate` or just `Gbps` holds capacities too, but one headed `demand` does not."""
-    column = None if table.has("capacity") else table.column("demand")
-    heading = "" if column is None else table.header[column]
-    return "demand" if "rate" in heading.lower() or parse_unit(heading) else "capacity"
-
-
-def _km_in_unit(table: Table) -> float:
-    column = table.column("km")
-    return 1.0 if column is None else _KM_IN.get(read_heading(table.header[column]).remark.lower(), 1.0)
+def _with_capacity_column(table: Table) -> Table:
+    """`rate`, a bare `Gbps` or NetBox's `Commit Rate` hold capacities too, but `demand` does not."""
+    if table.has("capacity"):
+        return table
+    header = [
+        f"bandwidth ({read_heading(cell).written})"
+        if is_tools_capacity(cell)
+        or (parse_unit(cell) and len(cell) > 2)
+        or (read_heading(cell).meaning == "demand" and "rate" in cell.lower())
+        else cell
+        for cell in table.header
+    ]
+    return replace(table, header=header, originals=dict(enumerate(table.written)))

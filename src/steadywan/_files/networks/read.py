@@ -14,10 +14,11 @@ from steadywan._files.from_python import checked_network
 from steadywan._files.networks import dot, gml, node_link, sndlib
 from steadywan._files.networks.draft import Draft
 from steadywan._files.networks.graphml import read_graphml
-from steadywan._files.networks.links_table import read_links
+from steadywan._files.networks.links_table import read_links, read_model_links
 from steadywan._files.networks.repetita import read_repetita_graph
 from steadywan._files.networks.totem import read_totem_domain
 from steadywan._files.notes import Notes, quoted
+from steadywan._files.planning_tools import is_model, refuse_wae_plan
 from steadywan._files.repetita import first_section
 from steadywan._files.sndlib_native import is_native
 from steadywan._files.text.archive import documents
@@ -73,6 +74,9 @@ def load_network(source: Any, settings: ReadSettings) -> Network:
 def _draft(document: Document) -> Draft:
     if not is_spreadsheet(document.data):
         limits.check(document.name, document.text.count("\n"), limits.ELEMENTS, "lines")
+        refuse_wae_plan(document)
+        if is_model(document):
+            return read_model_links(document)
         if is_xml(document):
             root = parse_xml(document)
             if root.tag not in _XML_READERS:
@@ -97,4 +101,5 @@ def _draft(document: Document) -> Draft:
         document,
         "Name a links CSV with the header source,target,capacity, or an SNDlib, GML, GraphML, "
         "node-link JSON, REPETITA, TOTEM or DOT network, or FRR's TE database.",
+        *("source", "target", "capacity"),
     )

@@ -2,7 +2,7 @@
 
 import io
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from importlib import import_module
 from pathlib import Path
@@ -12,17 +12,25 @@ from steadywan._base.errors import InputError
 from steadywan._base.read_settings import ReadSettings
 from steadywan._files import limits
 from steadywan._files.notes import Notes
-from steadywan._files.text.document import Document, read_document, unreadable
+from steadywan._files.text.document import Document, unreadable
 from steadywan._files.text.workbook import check_zip, is_workbook
 
 _COMPRESSORS = {b"\x1f\x8b": "gzip", b"BZh": "bz2", b"\xfd7zXZ": "lzma"}
 _ZIP = (b"PK\3\4", b"PK\5\6")
 _BLOCK = 2**16
+PIECE_BYTES = 2**20
+
+Streams = Callable[[Document], bool]
 
 
-def documents(path: Path, settings: ReadSettings, notes: Notes, limit: int) -> Iterator[Document]:
-    """Each file in or at `path`, of at most `limit` bytes. All report their repairs to `notes`."""
-    unpacker = _Unpacker(display_name(path), settings, notes, limit)
+def documents(
+    path: Path, settings: ReadSettings, notes: Notes, limit: int, streams: Streams | None = None
+) -> Iterator[Document]:
+    """Each file in or at `path`, of at most `limit` bytes. All report their repairs to `notes`.
+
+    A file whose beginning `streams` accepts has no limit, and must be read before the next is asked for.
+    """
+    unpacker = _Unpacker(display_name(path), settings, notes, limit, streams)
     try:
         files = unpacker.folder(path, unpacker.name) if path.is_dir() else unpacker.file(path, unpacker.name)
     except OSError as error:
@@ -40,6 +48,7 @@ class _Unpacker:
     settings: ReadSettings
     notes: Notes
     limit: int
+    streams: Streams | None
     files: int = 0
     size: int = 0
     visited: set[str] = field(default_factory=set)
@@ -60,15 +69,23 @@ class _Unpacker:
 
     def file(self, path: Path, name: str) -> Iterator[Document]:
         try:
-            piped = None if path.is_file() else read_document(path, self.settings, self.limit).data
-            with path.open("rb") if piped is None else io.BytesIO(piped) as file:
+            with path.open("rb") as opened:
+                file: IO[bytes] = opened
+                if not path.is_file():
+                    piped = self._document(name, file, None, "bytes from a pipe")
+                    if not _is_packed(piped.data[:512]):
+                        yield piped
+                        return
+                    file = io.BytesIO(piped.data)
                 head, size = file.read(512), file.seek(0, os.SEEK_END)
                 file.seek(0)
                 if _is_packed(head):
                     yield from self._unpacked(file, head, size, name)
                 else:
                     yield self._document(name, file, size)
-        except OSError as error:
+        except InputError:
+            raise
+        except (OSError, ValueError) as error:
             raise unreadable(path, error) from None
 
     def _unpacked(self, file: IO[bytes], head: bytes, size: int, name: str) -> Iterator[Document]:
@@ -81,18 +98,11 @@ class _Unpacker:
             if _is_tar(stream.head):
                 yield from self._tar(stream, size, name)
                 return
-            content = io.BytesIO()
-            while block := stream.read(_BLOCK):
-                limits.check(name, stream.count, self.limit, "bytes unpacked")
-                content.write(block)
-            content.seek(0)
-            yield self._member(name, content, stream.count)
+            yield self._member(name, stream, None)
         except InputError:
             raise
         except Exception as error:  # each library has its own errors for damage, and lets others through
-            raise InputError(
-                f"{name}: the archive is damaged or cut short ({error!s:.100}). Download or pack it again."
-            ) from None
+            raise _damaged(name, error) from None
 
     def _zip(self, file: IO[bytes], size: int, name: str) -> Iterator[Document]:
         import zipfile
@@ -130,16 +140,31 @@ class _Unpacker:
             if any(block.strip(b"\0") for block in rest) or stream.count < archive.offset + tarfile.BLOCKSIZE:
                 raise tarfile.ReadError("it breaks off")
 
-    def _member(self, name: str, file: IO[bytes], size: int) -> Document:
+    def _member(self, name: str, file: Any, size: int | None) -> Document:
         document = self._document(name if name.isprintable() else ascii(name), file, size)
         if _is_packed(document.data[:512]) and not is_workbook(document.data):
             raise document.error("archives nested in archives are not read. Unpack the outer one first.")
         return document
 
-    def _document(self, name: str, file: IO[bytes], size: int) -> Document:
-        limits.check(name, size, self.limit, "bytes a file")
-        self._count(size)
-        return Document(name, file.read(size + 1), self.settings, self.notes)
+    def _document(self, name: str, file: Any, size: int | None, what: str = "bytes unpacked") -> Document:
+        """`size` is None where only reading shows it."""
+        content, piece = io.BytesIO(), PIECE_BYTES
+        while content.tell() < piece and (block := file.read(piece - content.tell())):
+            content.write(block)
+        if self.streams and content.tell() == piece and b"\0" not in (data := content.getvalue()):
+            cut = data.rfind(b"\n") + 1
+            if cut and self.streams(Document(name, data[:cut], self.settings)):
+                self._count(0)
+                return Document(
+                    name, data[:cut], self.settings, self.notes, rest=_pieces(name, file, data[cut:])
+                )
+        limit = min(self.limit, limits.STRUCTURED_BYTES) if what.endswith("pipe") else self.limit
+        limits.check(name, size or 0, limit, "bytes a file")
+        while content.tell() <= limit and (block := file.read(piece)):
+            content.write(block)
+        limits.check(name, content.tell(), limit, what)
+        self._count(content.tell())
+        return Document(name, content.getvalue(), self.settings, self.notes)
 
     def _count(self, size: int) -> None:
         self.files += 1
@@ -161,6 +186,26 @@ class _Metered:
         self.count += len(block)
         limits.check_unpacked(self.name, self.count, self.packed.tell())
         return block
+
+
+def _pieces(name: str, file: Any, begun: bytes) -> Iterator[bytes]:
+    """The rest of `file`, cut at line ends."""
+    try:
+        while block := file.read(PIECE_BYTES):
+            lines, end, begun = (begun + block).rpartition(b"\n")
+            limits.check(name, len(begun), limits.LINE_BYTES, "bytes a line")
+            yield lines + end
+    except InputError:
+        raise
+    except Exception as error:
+        raise _damaged(name, error) from None
+    yield begun
+
+
+def _damaged(name: str, error: Exception) -> InputError:
+    return InputError(
+        f"{name}: the archive is damaged or cut short ({error!s:.100}). Download or pack it again."
+    )
 
 
 def _is_tar(head: bytes) -> bool:

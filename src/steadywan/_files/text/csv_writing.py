@@ -14,6 +14,7 @@ from steadywan._base.errors import InputError
 from steadywan._model.names import join_names
 from steadywan._model.traffic import Traffic
 
+ESTIMATE_MARK = "# Estimated by steadywan from link counters"
 # A spreadsheet runs a cell that opens with = + - or @, and our reader takes # for a comment.
 _NEEDS_GUARD = re.compile(r"'*[=+\-@#\s]")
 _NEEDS_QUOTES = re.compile(r'[",;\t\r\n]')
@@ -69,6 +70,8 @@ def write_traffic(traffic: Traffic, path: str | os.PathLike[str]) -> None:
     timed = traffic.times is not None
     labels = range(traffic.slot_count) if traffic.times is None else np.datetime_as_string(traffic.times, "s")
     with atomic_write(path) as file:
+        if traffic.estimated:
+            file.write(f"{ESTIMATE_MARK}, not measured.\n")
         file.write(csv_line(["time" if timed else "slot", *flows]))
         for label, rates in zip(labels, traffic.demand, strict=True):
-            file.write(f"{label},{','.join(map(repr, rates.tolist()))}\n")
+            file.write(f"{label},{','.join(map(repr, rates.tolist())).replace('nan', '')}\n")

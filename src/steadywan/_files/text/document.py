@@ -3,6 +3,7 @@
 import codecs
 import os
 import re
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
@@ -38,6 +39,13 @@ class Document:
     settings: ReadSettings
     notes: Notes = field(default_factory=Notes)
     guessed_code_page: bool = False
+    row_word: str = "line"  # what its messages count
+    rest: Iterator[bytes] | None = None  # the lines after `data`, of a file that is read a piece at a time
+
+    def pieces(self) -> Iterator["Document"]:
+        yield self
+        for data in self.rest or ():
+            yield replace(self, data=data, rest=None)
 
     @cached_property
     def text(self) -> str:
@@ -53,7 +61,7 @@ class Document:
 
     def error(self, problem: str, line: int | None = None) -> InputError:
         """An error to raise, which names this file and the line."""
-        place = self.name if line is None else f"{self.name}, line {line}"
+        place = f"{self.name}, {self.row_word} {line}" if line else self.name
         if self.guessed_code_page and not problem.isascii():
             problem += " The file was read as Windows-1252: if its letters look wrong, give --encoding."
         return InputError(one_line(f"{place}: {problem}"))

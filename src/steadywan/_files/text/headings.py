@@ -5,27 +5,49 @@ import unicodedata
 from functools import lru_cache
 from typing import NamedTuple
 
-from steadywan._files.text.rates import parse_unit
+from steadywan._files.text.rates import parse_amount, parse_unit
 
 # Spelled in lower case and without spaces or punctuation.
 _SYNONYMS = {
     "source": "src from origin ingress aend enda nodea sitea node1 start head headend "
-    "devicea routera switcha popa site1 router1 sourcedevice srcdevice localdevice",
+    "devicea routera switcha popa site1 router1 sourcedevice srcdevice localdevice "
+    "sidea aside asite terminationa aloc loca",
     "target": "dst dest destination to egress bend zend endb endz nodeb nodez siteb sitez node2 end "
     "tail tailend sink tgt deviceb devicez routerb routerz switchb popb popz site2 router2 "
-    "targetdevice destinationdevice dstdevice remotedevice",
+    "targetdevice destinationdevice dstdevice remotedevice sideb sidez bside zside zsite "
+    "terminationb terminationz zloc locz",
     "capacity": "cap bandwidth bw speed",
     "demand": "traffic rate volume load value throughput bitrate demandvalue",
+    "series": "flow pair tags legend",
     "weight": "metric cost igp igpweight igpmetric igpcost ospfcost ospfweight isismetric",
     "km": "length distance dist lengthkm distancekm distkm kilometres kilometers",
-    "time": "timestamp datetime ts t when starttime timeutc timestamputc epoch unixtime",
+    "time": "timestamp datetime ts t when starttime timeutc timestamputc epoch unixtime "
+    "stampinserted timestart windowstart intervalstart periodstart begin",
+    "until": "endtime timeend stoptime windowend intervalend periodend",
+    "duration": "",
     "date": "day",
     "slot": "timeslot step timestep interval period",
     "tunnel": "lsp",
     "path": "route",
     "share": "fraction split ratio",
     "unit": "units uom capacityunit bandwidthunit speedunit demandunit trafficunit rateunit",
+    "delay": "latency",
+    "status": "state operstatus operstate adminstatus adminstate ifoperstatus ifadminstatus circuitstatus "
+    "operationalstatus enabled active up isup inservice disabled down shutdown failed",
+    "circuit": "cid ckt",
+    "members": "count links circuits qty quantity membercount lagmembers lagsize bundlesize numlinks "
+    "nlinks numberoflinks nooflinks parallel parallellinks multiplicity",
+    "direction": "directionality",
+    "sampling": "samplingrate samplerate samplinginterval",
 }
+MEANINGS = tuple(_SYNONYMS)
+# Headings whose unit a standard or a tool has fixed.
+_FIXED_UNITS = {"commitrate": "kbps", "ifspeed": "bps", "ifhighspeed": "Mbps"}
+# Of length and of time.
+_OTHER_UNITS = re.compile(
+    r"km|mi|miles|ft|feet|yd|yards|met(?:er|re)s|[mun]?s|[mun]?sec|usecs?", re.IGNORECASE
+)
+_OCTETS = re.compile(r"(?<![a-z])(?:bytes|octets)(?![a-z])|(?:Bytes|Octets)(?![a-z])|OCTETS|BYTES")
 _MEANINGS = {word: name for name, words in _SYNONYMS.items() for word in (name, *words.split())}
 _FILLER = re.compile(r"^link|(?:node|router|switch|site|pop)?(?:id|name)?$")
 BOOKKEEPING = re.compile(r"|(?:grand )?totals?|sum|index|id|no\.?|row|#|unnamed: \d+", re.IGNORECASE)
@@ -38,6 +60,7 @@ class Heading(NamedTuple):
     exact: bool  # the heading is the meaning's own name, not a synonym
     unit: float | None = None  # of rate
     remark: str = ""  # what else stood in brackets
+    written: str = ""  # the unit, of whatever kind, as the heading spells it
 
 
 def split_remark(text: str) -> tuple[str, str]:
@@ -51,15 +74,33 @@ def read_heading(text: str) -> Heading:
     if len(text) > 80 or ">" in text:
         return Heading(None, False)
     name, remark = split_remark(unicodedata.normalize("NFKC", text))
-    unit = parse_unit(remark)
-    spellings = [(name, unit)]
+    spellings = [(name, "")]
     for gap in _TRAILING.finditer(name):
-        if trailing := parse_unit(name[gap.end() :]):
+        if _is_unit(trailing := name[gap.end() :]):
             spellings.append((name[: gap.start()], trailing))
-    for words, stated in spellings:
+    remarked = parse_unit(remark) or parse_amount(remark)
+    for words, trailing in spellings:
         word = re.sub(r"[\W_]", "", words.casefold())
         if meaning := _MEANINGS.get(word) or _MEANINGS.get(_FILLER.sub("", word)):
-            return Heading(meaning, word == meaning, stated, "" if unit else remark)
+            written = trailing or remark
+            return Heading(meaning, word == meaning, parse_unit(written), "" if remarked else remark, written)
     if len(name) > 2 and (alone := parse_unit(name)):
-        return Heading("demand", False, alone)
-    return Heading(None, False)
+        return Heading("demand", False, alone, written=name)
+    units = (
+        remark if _is_unit(remark) else "",
+        *(trailing for _, trailing in spellings if len(trailing) > 1),
+        name if len(name) > 1 and parse_amount(name) else "",
+        _FIXED_UNITS.get(re.sub(r"[\W_]", "", name.casefold())),
+        ("bytes/s" if "rate" in name.lower() else "bytes") if _OCTETS.search(name) else "",
+    )
+    written = next(filter(None, units), "")
+    return Heading(None, False, parse_unit(written), written=written)
+
+
+def is_tools_capacity(heading: str) -> bool:
+    """Whether the heading is one of a tool's names for a capacity, such as `ifSpeed` or `Commit Rate`."""
+    return re.sub(r"[\W_]", "", split_remark(heading)[0].casefold()) in _FIXED_UNITS
+
+
+def _is_unit(text: str) -> bool:
+    return bool(parse_unit(text) or (len(text) > 1 and (parse_amount(text) or _OTHER_UNITS.fullmatch(text))))

@@ -14,16 +14,22 @@ from steadywan._model.arrays import Floats
 
 BIT, KBIT, MBIT = 1.0, 1e3, 1e6
 MISSING = frozenset(
-    {"", "-", "--", "–", "—", "?", "na", "n/a", "#n/a", "nan", "-nan", "null", "none", "<na>"}
+    {"", "-", "--", "–", "—", "?", "na", "n/a", "#n/a", "nan", "-nan", "null", "none", "<na>", "undefined"}
 )
 
 _PREFIXES = {"": 1.0, "k": 1e3, "m": 1e6, "g": 1e9, "t": 1e12}
+_PREFIXES |= {"ki": 2.0**10, "mi": 2.0**20, "gi": 2.0**30, "ti": 2.0**40}
+# Mbit/s of one unit of each family, such as OC-192, and of the circuits that have a name.
+_FAMILIES = {"oc": 51.84, "sts": 51.84, "stm": 155.52}
+_CIRCUITS = {"t1": 1.544, "ds1": 1.544, "e1": 2.048, "e3": 34.368, "t3": 44.736, "ds3": 44.736}
 _UNIT = re.compile(
-    r"(?:(?P<prefix>[kmgt])(?:ilo|ega|iga|ig|era)?)?"
-    r"(?P<kind>bits?|bytes?|b)?(?P<time>(?:/|p|per)s(?:ec(?:ond)?)?|e)?",
+    r"(?:(?P<prefix>[kmgt](?:i(?=b))?)(?:ilo|ega|iga|ig|era)?)?"
+    r"(?P<kind>bits?|bytes?|octets?|b)?(?P<time>(?:/|p|per)s(?:ec(?:ond)?)?|e)?",
     re.IGNORECASE | re.ASCII,
 )
 _QUANTITY = re.compile(r"([+-]?[\d.,][\d.,'’\s]*(?:[eE][+-]?\d+)?)\s*([A-Za-z][A-Za-z/ ]*)?", re.ASCII)
+_BUNDLE = re.compile(r"(\d{1,3}) ?[x×*] ?(\S[^x×*]*)|([^x×*]*[a-z]) ?[x×*] ?(\d{1,3})", re.IGNORECASE)
+_CIRCUIT = re.compile(r"(oc|sts|stm|t|e|ds)[- ]?(\d{1,3})c?", re.IGNORECASE | re.ASCII)
 _TWO_WAYS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _GROUPED = r"[+-]?[1-9]\d{{0,2}}(?:(?:{0}\d{{3}})+|(?:{0}\d\d)+{0}\d{{3}})(?:{1}\d*)?"
 _WITH_POINT = re.compile(_GROUPED.format("[,'’ ]", r"\.") + r"|[+-]?\d*\.?\d*(?:[eE][+-]?\d+)?")
@@ -36,6 +42,22 @@ class BadValueError(ValueError):
     """What is wrong with one value. The caller knows the file and the place."""
 
 
+class Amount(float):
+    """A unit of amount, such as bytes, held as its worth in bits. Its values are read as Mbit."""
+
+
+BYTE = Amount(8)
+
+
+def parse_amount(text: str) -> Amount | None:
+    """The bits in one `byte`, `GB`, `Gbit` and so on; None if `text` is no unit of amount."""
+    match = _UNIT.fullmatch(re.sub(r"[\s_]", "", text))
+    if not match or match["time"] or not match["kind"]:
+        return None
+    in_bits = match["kind"] == "b" or match["kind"].lower().startswith("bit")
+    return Amount((1 if in_bits else 8) * _PREFIXES[(match["prefix"] or "").lower()])
+
+
 def parse_unit(text: str) -> float | None:
     """The bit/s in one `Gbps`, `kbit/s`, `M`, `MB/s` and so on; None if `text` is no unit of rate."""
     match = _UNIT.fullmatch(re.sub(r"[\s_]", "", text))
@@ -45,7 +67,7 @@ def parse_unit(text: str) -> float | None:
     per_second = time.lower() not in ("", "e")
     if (per_second and not kind) or not (prefix or per_second):
         return None
-    if kind.lower().startswith("byte") or (kind == "B" and time != "PS" and time != "E"):
+    if kind.lower().startswith(("byte", "octet")) or (kind == "B" and time != "PS" and time != "E"):
         # GB is an amount, and GB/S may be Gb/s in capitals.
         return 8 * _PREFIXES[prefix.lower()] if per_second and (kind != "B" or time.islower()) else None
     return _PREFIXES[prefix.lower()]
@@ -63,14 +85,14 @@ def unit_for(document: Document, setting: str, stated: float | None = None, usua
     text = getattr(document.settings, setting)
     if text is None:
         return stated or usual
-    given = parse_unit(str(text))
-    if given is None:
-        raise InputError(
-            f"{flag(setting)} cannot be {quoted(text)}. Use one of: bps, kbps, Mbps, Gbps, MB/s."
-        )
+    readings = (parse_unit(text), parse_amount(text) if setting == "traffic_unit" else None)
+    given = readings[1] if isinstance(usual, Amount) else readings[0] or readings[1]
+    if not any(readings) or not (given or stated):
+        known = "bytes, bits, MB, Gbit" if isinstance(usual, Amount) else "bps, kbps, Mbps, Gbps, MB/s"
+        raise InputError(f"{flag(setting)} cannot be {quoted(text)} here. Use one of: {known}.")
     if stated not in (None, given):
         document.notes.add("the file states its own unit, so {first} was not used.", 1, flag(setting))
-    return stated or given
+    return stated or given or usual
 
 
 def stated_unit(document: Document, text: str | None) -> float | None:
@@ -104,8 +126,16 @@ def parse_rate(value: Any, unit: float = MBIT, decimal: str | None = "point") ->
 
     `unit` is that of a bare number. `decimal` settles `1,234` and `1.234`, which are refused without it.
     """
+    if isinstance(value, str) and not value.isdigit() and (rate := _circuit_rate(value, unit, decimal)):
+        return rate
     number, suffix = _number_and_unit(value, decimal)
-    own_unit = parse_unit(suffix) if suffix else unit
+    own_unit: float | None = unit
+    if suffix and isinstance(unit, Amount):
+        own_unit = parse_amount(suffix) or unit * _PREFIXES.get(suffix.lower(), 0)
+        if not own_unit:
+            raise BadValueError(f"{quoted(value)} is no amount, as the others are. Write such as 1.5 GB.")
+    elif suffix:
+        own_unit = parse_unit(suffix)
     if own_unit is None:
         raise BadValueError(
             f"{quoted(value)} has no known unit of rate. Write such as 100, 10G or 2.5 Gbit/s."
@@ -129,6 +159,22 @@ def rate_setting(name: str, value: Any) -> float | None:
     if not rate > 0:
         raise InputError(f"{flag(name)} must be a rate above 0, such as 1000 or 2.5G, not {quoted(value)}.")
     return rate
+
+
+def unit_suffix(cell: str) -> str:
+    return (_quantity(cell) or ("", ""))[1].strip()
+
+
+def _circuit_rate(text: str, unit: float, decimal: str | None) -> float | None:
+    """The Mbit/s of `4x100G`, `OC-192` or `E1`."""
+    if len(text := text.strip()) > 40:
+        return None
+    if named := _CIRCUIT.fullmatch(text):
+        family, number = named[1].lower(), named[2]
+        return _CIRCUITS.get(family + number) or round(_FAMILIES.get(family, 0) * int(number), 2)
+    if bundle := _BUNDLE.fullmatch(text):
+        return int(bundle[1] or bundle[4]) * parse_rate(bundle[2] or bundle[3], unit, decimal)
+    return None
 
 
 def _quantity(text: str) -> tuple[str, str] | None:

@@ -11,6 +11,7 @@ from steadywan._files.text.csv_writing import unguarded
 from steadywan._files.text.document import Document
 
 TOTAL = re.compile(r"(?:grand )?totals?:?|sum:?", re.IGNORECASE)
+_ANNOTATIONS = ("#group", "#datatype", "#default")  # InfluxDB repeats them between its tables
 _TOP_ROWS, _TOP_CHARACTERS = 40, 2**18
 
 
@@ -58,4 +59,6 @@ def records(
 
 
 def _is_comment(cells: list[str]) -> bool:
-    return cells[0].startswith("#") and (cells[0].startswith("# ") or not any(cells[1:]))
+    return cells[0].startswith("#") and (
+        cells[0].startswith("# ") or cells[0] in _ANNOTATIONS or not any(cells[1:])
+    )

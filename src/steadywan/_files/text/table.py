@@ -9,6 +9,7 @@ Columns go by the meanings of `headings`, so `Src` and `from` are both `source`.
 
 import os
 import re
+import shlex
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
@@ -18,12 +19,17 @@ from itertools import islice
 from steadywan._base.errors import InputError
 from steadywan._base.read_settings import ReadSettings
 from steadywan._files.node_lookup import NodeLookup
-from steadywan._files.notes import quoted
+from steadywan._files.notes import one_line, quoted
+from steadywan._files.text.columns import by_number, refuse_stand_ins, renamed
 from steadywan._files.text.document import Document, UnknownFormatError, read_document
+from steadywan._files.text.header_row import header_fault, is_data, numbered, table_in_title, with_span
 from steadywan._files.text.headings import read_heading
 from steadywan._files.text.rates import (
+    BYTE,
+    MBIT,
     BadValueError,
     decimal_mark,
+    parse_amount,
     parse_number,
     parse_rate,
     parse_unit,
@@ -33,7 +39,9 @@ from steadywan._files.text.records import TOTAL, records, top_records
 from steadywan._files.text.workbook import sheets
 
 _WORDS = ("source", "target", "time", "date", "tunnel", "path")
-_UNIT_IN_TITLE = re.compile(r"(?:[(\[]|\bin |\bunits?\W{1,3})([a-z]{1,9}(?:ps|/s))\b", re.IGNORECASE)
+_UNIT_IN_TITLE = re.compile(
+    r"(?:[(\[]|\bin |\bunits?\W{1,3})([a-z]{1,9}(?:ps|/s)|[kmgt]?bytes|octets)\b", re.IGNORECASE
+)
 
 Score = Callable[[list[str]], int]
 
@@ -42,15 +50,28 @@ Score = Callable[[list[str]], int]
 class Table:
     document: Document
     delimiter: str
-    header: list[str]
+    header: list[str]  # with our own headings for the columns that --columns names
     header_line: int
     body: int  # where in `text` the rows begin
     title: str  # what stands above the header
-    units: dict[int, float] = field(default_factory=dict)  # by column, from a row under the header
+    units: dict[int, str] = field(default_factory=dict)  # by column, from a row under the header
+    originals: dict[int, str] = field(default_factory=dict)  # the file's headings, where `header` has ours
+    amounts: bool = False  # its traffic is bytes or bits, and no rate
 
     @property
     def text(self) -> str:
         return self.document.text
+
+    @cached_property
+    def written(self) -> list[str]:
+        """The header as the file has it."""
+        return [self.originals.get(column, cell) for column, cell in enumerate(self.header)]
+
+    @cached_property
+    def first_row(self) -> list[str]:
+        """Empty cells if there is none."""
+        below = records(self.document, self.delimiter, self.body, len(self.text), self.header_line + 1)
+        return (next(below, (0, 0, []))[2] + [""] * len(self.header))[: len(self.header)]
 
     def __iter__(self) -> Iterator["Row"]:
         return (Row(self, line, cells) for line, cells in self.rows())
@@ -63,7 +84,7 @@ class Table:
         for number, _, cells in records(
             self.document, self.delimiter, start or self.body, stop or len(self.text), line
         ):
-            if cells[:width] == self.header:  # joined files repeat their header
+            if cells[:width] == self.written:  # joined files repeat their header
                 continue
             if self._is_total(cells):
                 self.document.notes.add("left out the totals in line {first}.", 1, str(number))
@@ -85,9 +106,10 @@ class Table:
             found = self._columns.get(meaning, [])
             found = [index for index in found if read_heading(self.header[index]).exact] or found
             if len(found) > 1:
-                first, second = (quoted(self.header[index]) for index in found[:2])
+                first, second = (self.written[index] for index in found[:2])
                 raise self.document.error(
-                    f"both {first} and {second} could be the {meaning} column. Rename or remove one.",
+                    f"both {quoted(first)} and {quoted(second)} could be the {meaning} column. Say which, as "
+                    f"in {columns_flag(meaning, first)}.",
                     self.header_line,
                 )
             if found:
@@ -98,32 +120,27 @@ class Table:
         """The first column under one of `headings`, which are in lower case."""
         return next((index for index, cell in enumerate(self.header) if cell.casefold() in headings), None)
 
+    def all(self, meaning: str) -> list[int]:
+        return self._columns.get(meaning, [])
+
     def has(self, meaning: str) -> bool:
         return meaning in self._columns
 
-    def unit(self, column: int | None, setting: str) -> float:
-        """The unit of a column's bare numbers: from the header, else the title, else `setting`."""
-        heading = read_heading("" if column is None else self.header[column])
-        if heading.remark and column is not None:
-            raise self.document.error(
-                f"in {quoted(self.header[column])}, {quoted(heading.remark)} is no unit of rate. "
-                "Write one such as (Mbit/s), (Gbps) or (MB/s), or none.",
-                self.header_line,
-            )
-        return unit_for(
-            self.document,
-            setting,
-            heading.unit or self.units.get(-1 if column is None else column) or self._title_unit,
-        )
+    def written_unit(self, column: int | None, noted: bool = True) -> str:
+        """The unit that the header gives a column, else the title."""
+        own = "" if column is None else read_heading(self.header[column]).written or self.units.get(column)
+        return own or (self._title_unit if noted else _unit_in(self.title))
 
-    def row_unit(self, cell: str, setting: str, line: int) -> float:
-        """The unit of the bare numbers in a row that has `cell` under the heading `unit`."""
-        if (unit := parse_unit(cell)) is None:
-            raise self.document.error(
-                f"{quoted(cell)} is no unit of rate. Write one such as Mbps or Gbit/s, or remove the column.",
-                line,
-            )
-        return unit_for(self.document, setting, unit)
+    def unit(self, column: int | None, setting: str) -> float:
+        """The unit of a column's bare numbers: from the file, else from `setting`."""
+        return self.unit_from(self.written_unit(column), setting, self.header_line)
+
+    def unit_from(self, written: str, setting: str, line: int) -> float:
+        stated = (parse_amount if self.amounts else parse_unit)(written)
+        if written and stated is None:
+            kind = "amount, such as bytes or Gbit" if self.amounts else "rate, such as Mbit/s, Gbps or MB/s"
+            raise self.document.error(f"{quoted(written)} is no unit of {kind}. Write one, or none.", line)
+        return unit_for(self.document, setting, stated, BYTE if self.amounts else MBIT)
 
     @cached_property
     def decimal(self) -> str | None:
@@ -157,12 +174,10 @@ class Table:
         return columns
 
     @cached_property
-    def _title_unit(self) -> float | None:
-        match = _UNIT_IN_TITLE.search(self.title)
-        if match and (unit := parse_unit(match[1])):
-            self.document.notes.add("took the unit {first} from the title.", 1, match[1])
-            return unit
-        return None
+    def _title_unit(self) -> str:
+        unit = _unit_in(self.title)
+        self.document.notes.add("took the unit {first} from the title.", bool(unit), unit)
+        return unit
 
 
 @dataclass(frozen=True)
@@ -187,7 +202,7 @@ class Row:
     def rate(self, meaning: str, setting: str = "capacity_unit") -> float:
         """Mbit/s, or NaN if the cell is empty."""
         if self["unit"]:
-            unit = self.table.row_unit(self["unit"], setting, self.line)
+            unit = self.table.unit_from(self["unit"], setting, self.line)
         else:
             unit = self.table.unit(self.table.column(meaning), setting)
         with self.blamed(meaning):
@@ -206,6 +221,11 @@ class Row:
             raise self.error(f"the {what} {problem}") from None
 
 
+def columns_flag(meaning: str, heading: str) -> str:
+    """The flag that gives a column a meaning, as it would be typed."""
+    return f"--columns {shlex.quote(f'{meaning}={heading[:60]}')}"
+
+
 def read_table(path: str | os.PathLike[str], settings: ReadSettings, *required: str) -> Table:
     """The table whose header has a column for each meaning in `required`.
 
@@ -214,7 +234,7 @@ def read_table(path: str | os.PathLike[str], settings: ReadSettings, *required: 
     document = read_document(path, settings)
     table = find_table(document, having(*required))
     if table is None:
-        raise no_header(document, f"It needs a header row with the columns {', '.join(required)}.")
+        raise no_header(document, f"It needs a header row with the columns {', '.join(required)}.", *required)
     return table
 
 
@@ -232,29 +252,60 @@ def having(*required: str) -> Score:
 
 def find_table(document: Document, score: Score) -> Table | None:
     """The table under the row, near the top of any sheet, that scores most as a header."""
+    columns = document.settings.columns
     for sheet in sheets(document):
-        best, table = 0, None
+        best, table, skipped = 0, None, None
         for delimiter in ",;\t| ":
             text = sheet.text
             if delimiter == " " and table:
                 break
             if text.find(delimiter, 0, 2**20) < 0 and delimiter != ",":
                 continue
+            above: list[tuple[int, list[str]]] = []
             for line, begin, end, cells in top_records(sheet, delimiter):
-                if (points := score(cells)) > best:
+                if not above and is_data(cells) and by_number(columns) and not score(cells):
+                    line, end, cells = line - 1, begin, numbered(cells)  # no header, so columns go by number
+                if (points := score(renamed(cells, columns))) > best:
                     while not cells[-1]:
                         cells.pop()
                     best, table = points, Table(sheet, delimiter, cells, line, end, text[:begin][:2000])
+                    skipped = table_in_title(above)
+                above.append((line, cells[:200]))
+        if table and skipped:
+            raise sheet.error(
+                f"a table begins here, and another in line {table.header_line}. Keep one table in a file, or "
+                "open the rows above the right one with # and a space.",
+                skipped,
+            )
         if table:
             document.notes.add("read the sheet {first}.", sheet.name != document.name, sheet.name)
-            return _with_units_row(table)
+            return with_our_headings(_with_units_row(table))
     return None
 
 
-def no_header(document: Document, remedy: str) -> UnknownFormatError:
-    first = re.search(r"\S.*", next((sheet.text for sheet in sheets(document)), ""))
-    problem = f"is not understood: it begins {quoted(first[0])}" if first else "is empty"
-    return UnknownFormatError(f"{document.name} {problem}. {remedy}")
+def with_our_headings(table: Table) -> Table:
+    refuse_stand_ins(table.document, table.header, table.header_line)
+    header = with_span(renamed(table.header, table.document.settings.columns), table.first_row)
+    originals = {column: cell for column, cell in enumerate(table.header[:2000]) if cell != header[column]}
+    return replace(table, header=header, originals=originals) if originals else table
+
+
+def no_header(document: Document, remedy: str, *required: str) -> UnknownFormatError:
+    """Says which of the `required` columns is missing, or that the header is, where that is plain."""
+    for sheet in islice(sheets(document), 1):
+        rows = [cells for mark in ",;\t" for *_, cells in islice(top_records(sheet, mark), 1)]
+        if problem := header_fault(max(rows, key=len, default=[]), required, document.settings.columns):
+            return UnknownFormatError(one_line(f"{document.name} {problem}"))
+        if first := re.search(r"\S.*", sheet.text):
+            return UnknownFormatError(
+                f"{document.name} is not understood: it begins {quoted(first[0])}. {remedy}"
+            )
+    return UnknownFormatError(f"{document.name} is empty. {remedy}")
+
+
+def _unit_in(title: str) -> str:
+    match = _UNIT_IN_TITLE.search(title)
+    return match[1] if match and (parse_unit(match[1]) or parse_amount(match[1])) else ""
 
 
 def _with_units_row(table: Table) -> Table:
@@ -264,5 +315,7 @@ def _with_units_row(table: Table) -> Table:
     if any(map(str.isdigit, "".join(cells[:200]))):
         return table
     spelled = {column: cell.strip("()[]") for column, cell in enumerate(cells)}
-    units = {column: unit for column, text in spelled.items() if len(text) > 2 and (unit := parse_unit(text))}
+    units = {
+        at: text for at, text in spelled.items() if len(text) > 2 and (parse_unit(text) or parse_amount(text))
+    }
     return replace(table, header_line=line, body=end, units=units) if units else table

@@ -2,15 +2,18 @@
 
 import re
 from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
 from datetime import UTC, datetime, timedelta, timezone, tzinfo
-from typing import NamedTuple
+from itertools import takewhile
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from steadywan._base.errors import InputError
-from steadywan._files.notes import quoted
+from steadywan._files.notes import Notes, quoted
 from steadywan._files.text.document import Document
-from steadywan._model.arrays import Ints, Times
+from steadywan._model.arrays import Floats, Ints, Times
 
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 # Only abbreviations with one usual meaning: CST, IST and BST have several.
@@ -27,6 +30,12 @@ _COMPACT = re.compile(
 _NUMERIC_DATE = re.compile(r"(\d{1,4})([-/.]) ?(\d\d?)\2 ?(\d{1,4})\.?")
 _WEEKDAY = re.compile(r"\b(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?")
 _ISO = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d")
+_RANGE = re.compile(
+    r"(?P<date>(?:.{0,40}[ T])?)(?P<start>\d\d?:\d\d(?::\d\d)?)"
+    r"(?P<dash> ?[-–] ?| to )(?P<end>\d\d?:\d\d(?::\d\d)?)"
+)
+_PLAIN_TIMES = re.compile(r"(?:\d{4}-\d\d-\d\d[T ]\d\d:\d\d(?::\d\d(?:\.\d{1,9})?)?Z?\n)++", re.ASCII)
+_PLAIN_SECONDS = re.compile(r"(?:1[0-8]\d{8}(?:\d{3}){0,3}(?:\.\d{1,9})?\n)++", re.ASCII)
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _SPREADSHEET_DAY_ZERO = datetime(1899, 12, 30)
 
@@ -41,6 +50,45 @@ class Instants(NamedTuple):
 def parse_times(document: Document, texts: Sequence[str], lines: Sequence[int | None]) -> Times:
     """A column of times as datetime64[s]. Those with a zone, or under --time-zone, become UTC."""
     return parse_instants(document, texts, lines).first.astype("datetime64[s]")
+
+
+def seconds_of(document: Document, texts: list[str], lines: Ints) -> Floats:
+    """The seconds since 1970 of many records' times, with their fractions where they are plain."""
+    distinct = list(dict.fromkeys(texts))
+    joined = "\n".join(distinct) + "\n"
+    exact: Any = None
+    if _PLAIN_TIMES.fullmatch(joined) and joined.count("Z") in (0, len(distinct)):
+        with suppress(ValueError):
+            exact = (
+                np.array(joined.replace("Z", "").split("\n")[:-1], "datetime64[ms]").astype(np.int64) / 1e3
+            )
+    elif _PLAIN_SECONDS.fullmatch(joined):
+        exact = np.array(distinct, np.float64)
+        exact /= 1e3 ** np.floor(np.log10(exact / 1e9) / 3)
+    if exact is None or len(exact) != len(distinct):
+        first = dict(zip(texts[::-1], lines[::-1].tolist(), strict=True))
+        exact = (
+            _unmistakable(document, [text.strip() for text in distinct], [first[text] for text in distinct])
+            * 1.0
+        )
+    elif document.settings.time_zone and ":" in joined and "Z" not in joined:
+        quarters, which = np.unique(exact // 900 * 900, return_inverse=True)
+        local = np.datetime_as_string(quarters.astype("datetime64[s]")).tolist()
+        exact += (_unmistakable(replace(document, notes=Notes()), local, [None] * len(local)) - quarters)[
+            which
+        ]
+    return np.fromiter(map(dict(zip(distinct, exact.tolist(), strict=True)).__getitem__, texts), np.float64)
+
+
+def _unmistakable(document: Document, texts: list[str], lines: Sequence[int | None]) -> Ints:
+    first, second = parse_instants(document, texts, lines)
+    for row in np.flatnonzero(first != second)[:1]:
+        raise document.error(
+            f"{quoted(texts[row])} came twice, as the clocks went back, and records keep no order that tells "
+            "which is meant. Export them in UTC.",
+            lines[row],
+        )
+    return first
 
 
 def parse_instants(document: Document, texts: Sequence[str], lines: Sequence[int | None]) -> Instants:
@@ -69,9 +117,10 @@ def parse_instants(document: Document, texts: Sequence[str], lines: Sequence[int
     return Instants(*readings)
 
 
-def time_in_name(name: str) -> str | None:
-    """The date and time in a file's name, such as `tm-20050504-1530.xml`."""
-    match = _COMPACT.search(name.rpartition("/")[2])
+def time_in_name(name: str, epoch: bool = False) -> str | None:
+    """The date and time in a file's name, such as `tm-20050504-1530.xml`. With `epoch`, Unix time too."""
+    name = name.rpartition("/")[2]
+    match = _COMPACT.search(name) or (re.search(r"(?<!\d)1\d{9}(?!\d)", name) if epoch else None)
     return match[0] if match and _moment(match[0], "dmy") else None
 
 
@@ -80,7 +129,7 @@ def is_time(text: str) -> bool:
 
 
 def _moments(document: Document, texts: Sequence[str], lines: Sequence[int | None]) -> list[datetime]:
-    given = document.settings.date_order
+    given, texts = document.settings.date_order, _starts(texts)
     readings = [[_moment(text, order) for text in texts] for order in ([given] if given else ["dmy", "mdy"])]
     whole = [moments for moments in readings if None not in moments]
     if not whole:
@@ -97,6 +146,25 @@ def _moments(document: Document, texts: Sequence[str], lines: Sequence[int | Non
                 line,
             )
     return [moment for moment in whole[0] if moment]
+
+
+def _starts(texts: Sequence[str]) -> Sequence[str]:
+    """`08:00-08:15` is a range and stands for its start, unless the ends can be one zone's offsets."""
+    ranges = list(takewhile(bool, map(_RANGE.fullmatch, texts)))
+    found = [match for match in ranges if match and len(match["start"]) - len(match["end"]) in (-1, 0, 1)]
+    if not found or len(found) < len(texts):
+        return texts
+    starts, ends = (
+        np.array([int(match[part].split(":")[0]) * 60 + int(match[part].split(":")[1]) for match in found])
+        for part in ("start", "end")
+    )
+    zonal = (
+        ((ends % 60 == 0) | np.isin(ends, (150, 210, 570))).all() and ends.max() <= 720 and np.ptp(ends) <= 60
+    )
+    moves_along = np.ptp(starts) > 0 and np.ptp(ends - starts) == 0
+    if zonal and not moves_along and all(match["dash"] in ("-", " -") for match in found):
+        return texts
+    return [match["date"] + match["start"] for match in found]
 
 
 def _moment(text: str, order: str) -> datetime | None:

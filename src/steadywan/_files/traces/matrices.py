@@ -12,7 +12,16 @@ from steadywan._files import limits
 from steadywan._files.repetita import entries as repetita_entries
 from steadywan._files.sndlib_native import entries, meta, section
 from steadywan._files.text.document import Document, UnknownFormatError
-from steadywan._files.text.rates import KBIT, MBIT, BadValueError, in_mbit, parse_rate, stated_unit, unit_for
+from steadywan._files.text.rates import (
+    KBIT,
+    MBIT,
+    Amount,
+    BadValueError,
+    in_mbit,
+    parse_rate,
+    stated_unit,
+    unit_for,
+)
 from steadywan._files.text.times import is_time, parse_instants
 from steadywan._files.text.xml_tree import parse_xml, totem_unit
 from steadywan._files.traces.part import Pairs, Part, in_range
@@ -56,7 +65,7 @@ def read_native_matrix(document: Document, pairs: Pairs) -> Part:
     about = meta(document)
     codes = pairs.codes(document, list(zip(words[2::8], words[3::8], strict=True)))
     unit = unit_for(document, "traffic_unit", stated_unit(document, about.get("unit")))
-    part = Part(document.name, codes, _rates(document, pairs, codes, words[6::8], unit), omits_zeros=True)
+    part = _matrix(document, pairs, codes, words[6::8], unit, omits_zeros=True)
     part.has_links = "(" in re.sub("#.*", "", (section(document, "LINKS") or ("",))[0])
     return _with_sndlib_time(document, part, about.get("time"))
 
@@ -75,7 +84,7 @@ def read_repetita_demands(document: Document, pairs: Pairs) -> Part:
         values.append(entry[3])
     codes = np.array(ends, np.int64)
     unit = unit_for(document, "traffic_unit", usual=KBIT)
-    return Part(document.name, codes, _rates(document, pairs, codes, values, unit))
+    return _matrix(document, pairs, codes, values, unit)
 
 
 def with_time(document: Document, part: Part, text: str) -> Part:
@@ -133,7 +142,19 @@ def _part(
     sources, targets, values = zip(*demands, strict=True) if demands else ((), (), ())
     codes = pairs.codes(document, list(zip(sources, targets, strict=True)))
     unit = unit_for(document, "traffic_unit", stated, usual)
-    return Part(document.name, codes, _rates(document, pairs, codes, values, unit), omits_zeros=True)
+    return _matrix(document, pairs, codes, values, unit, omits_zeros=True)
+
+
+def _matrix(
+    document: Document,
+    pairs: Pairs,
+    codes: Ints,
+    values: Sequence[str],
+    unit: float,
+    omits_zeros: bool = False,
+) -> Part:
+    rates = _rates(document, pairs, codes, values, unit)
+    return Part(document.name, codes, rates, omits_zeros=omits_zeros, amounts=isinstance(unit, Amount))
 
 
 def _rates(document: Document, pairs: Pairs, codes: Ints, values: Sequence[str], unit: float) -> Floats:

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from steadywan._model.arrays import Ints
+from steadywan._model.arrays import Floats, Ints
 
 
 class Numbering(dict[str, int]):
@@ -26,8 +26,10 @@ def distinct(codes: Ints) -> tuple[Ints, Ints]:
     return np.flatnonzero(present), (np.cumsum(present) - 1)[codes]
 
 
-def first_clash(cells: Ints, values: Ints, size: int) -> tuple[int, int] | None:
+def first_clash(cells: Ints, values: Ints | Floats, size: int) -> tuple[int, int] | None:
     """The first two rows that are for one cell and differ in `values`."""
+    if not len(values):
+        return None
     first = np.empty(size, values.dtype)
     first[cells[::-1]] = values[::-1]
     for row in np.flatnonzero(first[cells] != values)[:1]:

@@ -1,25 +1,28 @@
 """The demand that one file holds, before it is ordered, joined with other files' and repaired."""
 
 from dataclasses import dataclass
+from itertools import compress
 from typing import Literal
 
 import numpy as np
 
 from steadywan._files import limits
-from steadywan._files.node_lookup import NodeLookup
+from steadywan._files.node_lookup import SKIPPED, UNKNOWN, NodeLookup
+from steadywan._files.text.csv_writing import unguarded
 from steadywan._files.text.document import Document
 from steadywan._files.text.rates import BadValueError
+from steadywan._files.traces.series import JOINT
 from steadywan._model.arrays import Floats, Ints
-from steadywan._model.network import Network
 
 # What stamps count: seconds since 1970, slots, or something else in equal steps.
 Clock = Literal["time", "slot", "count"]
+_REMEMBERED = 100_000
 
 
 @dataclass(eq=False)
 class Part:
     name: str
-    pairs: Ints  # of each column: source × nodes + target. They may repeat, and end where they start
+    pairs: Ints  # of each column: source × nodes + target, or SKIPPED. They may repeat, and be loops
     demand: Floats  # rows × columns, Mbit/s; NaN where not measured
     clock: Clock | None = None
     stamps: Ints | None = None  # of each row
@@ -27,6 +30,8 @@ class Part:
     unlisted: float = 0.0  # the demand of pairs that only other files list
     omits_zeros: bool = False  # a whole matrix, of which only the demands above 0 are listed
     has_links: bool = False  # a network file, whose demands are no slot of a trace
+    amounts: bool = False  # `demand` is Mbit a slot
+    step: int | None = None  # the seconds between stamps, where that is known
 
     def place(self, row: int) -> str:
         return self.name if self.lines is None else f"{self.name}, line {self.lines[row]}"
@@ -35,13 +40,44 @@ class Part:
 class Pairs(dict[tuple[str, str], int]):
     """Codes of pairs of names, each looked up once however many matrices list it."""
 
-    def __init__(self, network: Network) -> None:
+    def __init__(self, nodes: NodeLookup, absent: float = 0.0) -> None:
         super().__init__()
-        self.network, self.nodes = network, NodeLookup(network)
+        self.absent = absent  # the rate of a pair that a slot does not list
+        self.network, self.nodes = nodes.network, nodes
+        self._node_of: dict[str, int] = {}
 
     def __missing__(self, names: tuple[str, str]) -> int:
-        code = self[names] = self.nodes[names[0]] * len(self.network.nodes) + self.nodes[names[1]]
+        source, target = map(self.node, names)
+        code = self[names] = (
+            SKIPPED if SKIPPED in (source, target) else source * len(self.network.nodes) + target
+        )
         return code
+
+    def node(self, name: str) -> int:
+        """A name made of several columns is listed as `ROUTER+PORT`, or else goes by its first part."""
+        if JOINT in name and (node := self.nodes.get("+".join(map(cleaned, name.split(JOINT))))) is not None:
+            return node
+        return self.nodes[name.partition(JOINT)[0]]
+
+    def of_names(self, document: Document, cells: list[str], lines: Ints) -> Ints:
+        """The node in each cell."""
+        known, nodes = self._node_of, self.nodes.of_addresses(cells)
+        unknown = nodes == UNKNOWN
+        cells, lines = list(compress(cells, unknown.tolist())), lines[unknown]
+        if len(known) > _REMEMBERED:  # flow records bring ever new addresses
+            known.clear()
+        for cell in dict.fromkeys(cells):
+            if cell not in known:
+                try:
+                    known[cell] = self.node(cleaned(cell))
+                except BadValueError as problem:
+                    raise document.error(str(problem), lines[cells.index(cell)]) from None
+        nodes[unknown] = np.fromiter(map(known.__getitem__, cells), np.int64, len(cells))
+        return nodes
+
+    def joined(self, sources: Ints, targets: Ints) -> Ints:
+        skipped = (sources == SKIPPED) | (targets == SKIPPED)
+        return np.where(skipped, SKIPPED, sources * len(self.network.nodes) + targets)
 
     def codes(self, document: Document, names: list[tuple[str, str]]) -> Ints:
         try:
@@ -50,10 +86,16 @@ class Pairs(dict[tuple[str, str], int]):
             raise document.error(str(problem)) from None
 
     def square(self, sources: Ints, targets: Ints) -> Ints:
-        return (sources[:, None] * len(self.network.nodes) + targets).ravel()
+        return self.joined(sources[:, None], targets).ravel()
 
     def name(self, code: int) -> str:
+        if code == SKIPPED:
+            return "a skipped flow"
         return self.network.pair_name(*divmod(int(code), len(self.network.nodes)))
+
+
+def cleaned(cell: str) -> str:
+    return unguarded(cell.strip())
 
 
 def in_range(rates: Floats) -> bool:

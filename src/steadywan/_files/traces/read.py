@@ -1,6 +1,6 @@
 """Reading traffic, whose format is told by its content."""
 
-import os
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import replace
 from itertools import chain, islice
@@ -16,21 +16,29 @@ from steadywan._base.public import public
 from steadywan._base.read_settings import ReadSettings
 from steadywan._files import limits
 from steadywan._files.from_python import checked_traffic
+from steadywan._files.names_file import node_lookup
 from steadywan._files.networks.read import load_network
-from steadywan._files.notes import Notes
+from steadywan._files.notes import ESTIMATED, Notes
+from steadywan._files.planning_tools import is_model, model_table, refuse_wae_plan
+from steadywan._files.prometheus.answer import Answer, parse_answer
 from steadywan._files.repetita import first_section
 from steadywan._files.sndlib_native import is_native
 from steadywan._files.text.archive import display_name, documents
-from steadywan._files.text.document import Document, UnknownFormatError, read_document
+from steadywan._files.text.columns import by_number
+from steadywan._files.text.csv_writing import ESTIMATE_MARK
+from steadywan._files.text.document import Document, UnknownFormatError, is_path, read_document
 from steadywan._files.text.in_memory import is_labelled
-from steadywan._files.text.table import no_header
 from steadywan._files.text.times import time_in_name
 from steadywan._files.text.workbook import is_spreadsheet
 from steadywan._files.text.xml_tree import is_xml
-from steadywan._files.traces import matrices, unlabelled
+from steadywan._files.traces import json_records, matrices, unlabelled
 from steadywan._files.traces.assemble import assemble, fill_from_past
+from steadywan._files.traces.gather import Gatherer
+from steadywan._files.traces.long_columns import LongColumns
+from steadywan._files.traces.long_table import read_long
 from steadywan._files.traces.part import Pairs, Part, check_range
-from steadywan._files.traces.tables import read_traffic_table
+from steadywan._files.traces.tables import holds_records, read_traffic_table
+from steadywan._files.traces.window import bounds, slot_seconds
 from steadywan._model.network import Network
 from steadywan._model.traffic import Traffic
 
@@ -49,33 +57,68 @@ def read_traffic(source: Any, network: Network, **settings: Unpack[ReadKeywords]
 
 
 def load_traffic(
-    source: Any, network: Network, settings: ReadSettings, *, keep_missing: bool = False
+    source: Any, network: Network, settings: ReadSettings, *, keep_missing: bool = False, absent: float = 0.0
 ) -> Traffic:
-    """With `keep_missing`, what was not measured stays NaN. Pairs that a file does not list are no flows."""
-    pairs, notes = Pairs(network), Notes()
+    """With `keep_missing`, what was not measured stays NaN. Pairs that a file does not list are no flows.
+
+    `absent` is the rate of a flow in a slot that does not list it.
+    """
+    pairs = Pairs(node_lookup(network, settings, skipping=True), absent)
+    bounds(settings)  # refused now, and not after a long read
     if isinstance(source, Traffic):
         return _from_object(checked_traffic(source, network), pairs, settings, keep_missing)
-    if is_labelled(source):
-        document = replace(read_document(source, settings, name="traffic"), notes=notes)
-        return assemble("traffic", [_read_table(document, pairs)], pairs, notes, keep_missing)
     if isinstance(source, np.ndarray | list | tuple):
         with suppress(ValueError):  # rows of unequal length, which are refused below
             source = np.asanyarray(source)
-    if isinstance(source, np.ndarray):
-        part = unlabelled.read_array(Document("traffic", b"", settings, notes), pairs, source)
-        return assemble("traffic", [part], pairs, notes, keep_missing)
-    if not isinstance(source, str | os.PathLike) or source == "":
-        raise InputError(
-            f"Traffic must be a path, a Traffic, a DataFrame, a dict of pairs or an array, "
-            f"not {source!r:.60}."
-        )
-    path = Path(source)
-    return assemble(display_name(path), _parts(path, pairs, settings, notes), pairs, notes, keep_missing)
+    name = (
+        source.name
+        if isinstance(source, Answer)
+        else display_name(Path(source))
+        if is_path(source)
+        else "traffic"
+    )
+    gatherer = Gatherer(name, settings, Notes(), absent)
+    return assembled(_parts(source, pairs, settings, gatherer), pairs, settings, gatherer, keep_missing)
+
+
+def assembled(
+    found: Iterable[Part | None], pairs: Pairs, settings: ReadSettings, gatherer: Gatherer, keep_missing: bool
+) -> Traffic:
+    parts, cells = [], 0
+    for part in filter(None, found):
+        if gatherer.asked and part.clock == "time" and not part.has_links:
+            gatherer.add_part(part)
+            continue
+        if gatherer.counters:
+            raise InputError(f"{part.name} has no times, which --counters needs. Add a column time.")
+        cells += part.demand.size
+        limits.check(gatherer.name, cells, limits.CELLS, "slots × flows")
+        parts.append(part)
+    return assemble(gatherer.name, parts + gatherer.parts(), pairs, settings, gatherer.notes, keep_missing)
 
 
 def _from_object(traffic: Traffic, pairs: Pairs, settings: ReadSettings, keep_missing: bool) -> Traffic:
-    document = Document(traffic.name, b"", settings)
-    check_range(document, pairs, traffic.source * len(traffic.nodes) + traffic.target, traffic.demand)
+    """It holds rates over the network's nodes already, but may be cut or gathered."""
+    document, codes = (
+        Document(traffic.name, b"", settings),
+        traffic.source * len(traffic.nodes) + traffic.target,
+    )
+    check_range(document, pairs, codes, traffic.demand)
+    stamps = None if traffic.times is None else traffic.times.astype(np.int64)
+    since, until = bounds(settings)
+    cut = (settings.since or settings.until) and (stamps is None or stamps[0] < since or stamps[-1] >= until)
+    if cut or (traffic.slot_seconds and slot_seconds(settings) not in (None, traffic.slot_seconds)):
+        settings = replace(settings, counters=False, traffic_unit="Mbps")
+        part = Part(traffic.name, codes, traffic.demand.copy(), None if stamps is None else "time", stamps)
+        made = assembled([part], pairs, settings, Gatherer(traffic.name, settings, Notes()), keep_missing)
+        return replace(
+            traffic,
+            source=made.source,
+            target=made.target,
+            demand=made.demand,
+            times=made.times,
+            notes=(*traffic.notes, *made.notes),
+        )
     if keep_missing or not (empty := np.count_nonzero(np.isnan(traffic.demand))):
         return traffic
     demand = traffic.demand.copy()
@@ -83,35 +126,82 @@ def _from_object(traffic: Traffic, pairs: Pairs, settings: ReadSettings, keep_mi
     return replace(traffic, demand=demand, notes=(*traffic.notes, *document.notes.about(traffic.name)))
 
 
-def _parts(path: Path, pairs: Pairs, settings: ReadSettings, notes: Notes) -> list[Part]:
-    name, files = display_name(path), documents(path, settings, notes, limits.FILE_BYTES)
-    first = list(islice(files, 2))
-    if len(first) == 1 and first[0].name == name:
-        return [_read_file(first.pop(), pairs, path)]
-    parts, cells, others = [], 0, []
+def _parts(source: Any, pairs: Pairs, settings: ReadSettings, gatherer: Gatherer) -> Iterator[Part | None]:
+    """None stands for rows that went to `gatherer`."""
+    name, notes = gatherer.name, gatherer.notes
+    if isinstance(source, Answer):
+        yield _read_answer(Document(name, b"", settings, notes), source, pairs, gatherer)
+    elif isinstance(source, np.ndarray):
+        yield unlabelled.read_array(Document(name, b"", settings, notes), pairs, source)
+    elif is_labelled(source):
+        yield read_traffic_table(
+            replace(read_document(source, settings, name=name), notes=notes), pairs, gatherer
+        )
+    elif is_path(source) and source != "":
+        yield from _files(Path(source), pairs, settings, gatherer)
+    else:
+        raise InputError(
+            f"Traffic must be a path, a Traffic, a DataFrame, a dict of pairs or an array, "
+            f"not {source!r:.60}."
+        )
+
+
+def _files(path: Path, pairs: Pairs, settings: ReadSettings, gatherer: Gatherer) -> Iterator[Part | None]:
+    name, notes = gatherer.name, gatherer.notes
+    files = documents(path, settings, notes, limits.FILE_BYTES, _streams)
+    first = list(islice(files, 1))
+    if first and first[0].name == name:
+        part = _read_file(first.pop(), pairs, gatherer, path)
+        yield _timed_by_name(part, Document(name, b"", settings, notes)) if part and part.amounts else part
+        return
+    found, others = False, []
     for document in track(chain(first, files), f"Reading {name}"):
         try:
-            part = _read_file(document, pairs, path)
+            part = _read_file(document, pairs, gatherer, path)
         except UnknownFormatError as error:
             others.append(str(error))
             notes.add("left out {n} file{s} without traffic, first {first}.", 1, document.name)
             continue
-        if part.clock is None and len(part.demand) == 1 and (time := time_in_name(document.name)):
-            part = matrices.with_time(document, part, time)
-        cells += part.demand.size
-        limits.check(name, cells, limits.CELLS, "slots × flows")
-        parts.append(part)
-    if not parts:
+        found = True
+        yield part and _timed_by_name(part, document)
+    if not found:
         raise InputError(
             f"{name} holds no traffic. {others[0] if others else 'Name a folder or archive of matrices.'}"
         )
-    return parts
 
 
-def _read_file(document: Document, pairs: Pairs, path: Path) -> Part:
+def _timed_by_name(part: Part, document: Document) -> Part:
+    time = part.clock is None and len(part.demand) == 1 and time_in_name(document.name, epoch=part.amounts)
+    return matrices.with_time(document, part, time) if time else part
+
+
+def _streams(beginning: Document) -> bool:
+    with suppress(InputError):  # which reading the whole file will raise again
+        if json_records.is_json_lines(beginning):
+            return LongColumns.of(json_records.json_lines_table(beginning)).are_records
+        return holds_records(beginning)
+    return False
+
+
+def _read_file(document: Document, pairs: Pairs, gatherer: Gatherer, path: Path) -> Part | None:
+    document.notes.add(
+        "it is estimated from link counters, and not measured.",
+        ESTIMATE_MARK.encode() in document.data[:200],
+        kind=ESTIMATED,
+    )
     if document.data.startswith(unlabelled.NPY_MARK):
         return unlabelled.read_npy(document, pairs)
     if not is_spreadsheet(document.data):
+        if json_records.is_answer(document):
+            answer = parse_answer(document.name, json_records.parsed_json(document, document.text))
+            return _read_answer(document, answer, pairs, gatherer)
+        if json_records.is_json_lines(document):
+            return read_long(
+                json_records.json_lines_table(document), pairs, gatherer, json_records.json_blocks
+            )
+        refuse_wae_plan(document)
+        if is_model(document):
+            return read_traffic_table(model_table(document, "DEMANDS_TABLE", "add=name"), pairs, gatherer)
         if is_xml(document):
             return matrices.read_xml_matrix(document, pairs)
         if is_native(document):
@@ -122,16 +212,11 @@ def _read_file(document: Document, pairs: Pairs, path: Path) -> Part:
             raise UnknownFormatError(
                 f"{document.name} is a REPETITA network. Name a .demands file as the traffic."
             )
-        if unlabelled.is_flat(document, pairs):
+        if not by_number(document.settings.columns) and unlabelled.is_flat(document, pairs):
             return unlabelled.read_flat(document, pairs, path)
-    return _read_table(document, pairs)
+    return read_traffic_table(document, pairs, gatherer)
 
 
-def _read_table(document: Document, pairs: Pairs) -> Part:
-    if part := read_traffic_table(document, pairs):
-        return part
-    raise no_header(
-        document,
-        "A traffic table needs time and a SOURCE>TARGET column a flow, or time, source, target and demand, "
-        f"or nodes of {pairs.network.name} across the top and down the side.",
-    )
+def _read_answer(document: Document, answer: Answer, pairs: Pairs, gatherer: Gatherer) -> Part | None:
+    table, blocks = json_records.answer_table(document, answer)
+    return read_long(table, pairs, gatherer, blocks)

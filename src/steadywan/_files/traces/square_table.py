@@ -8,11 +8,12 @@ import numpy as np
 from steadywan._files.node_lookup import folded
 from steadywan._files.notes import quoted
 from steadywan._files.text.headings import read_heading, split_remark
-from steadywan._files.text.rates import BadValueError, parse_unit, unit_for
+from steadywan._files.text.rates import BadValueError, parse_amount, parse_unit
 from steadywan._files.text.records import TOTAL
 from steadywan._files.text.table import Table
-from steadywan._files.traces.part import Pairs, Part
-from steadywan._files.traces.table_blocks import blocks, cleaned
+from steadywan._files.traces.part import Pairs, Part, cleaned
+from steadywan._files.traces.quantity import holds_amounts
+from steadywan._files.traces.table_blocks import blocks
 from steadywan._model.arrays import Ints
 
 
@@ -48,8 +49,11 @@ def read_square(table: Table, pairs: Pairs) -> Part:
     top_nodes = _nodes(table, pairs, [(table.header_line, table.header[column]) for column in columns])
 
     corner = table.header[side]
-    stated = parse_unit(split_remark(corner)[1]) or read_heading(corner).unit or table.units.get(columns[0])
-    unit = unit_for(document, "traffic_unit", stated) if stated else table.unit(None, "traffic_unit")
+    remark = split_remark(corner)[1]
+    written = remark if parse_unit(remark) or parse_amount(remark) else read_heading(corner).written
+    written = written or table.units.get(columns[0], "")
+    table.amounts = holds_amounts(table, columns, False, written)
+    unit = table.unit_from(written or table.written_unit(None), "traffic_unit", table.header_line)
     read = list(blocks(table, dict.fromkeys(columns, unit)))
     labels = [
         pair for block in read for pair in zip(block.lines, map(cleaned, block.texts[side]), strict=True)
@@ -60,7 +64,7 @@ def read_square(table: Table, pairs: Pairs) -> Part:
     if [read_heading(word).meaning for word in re.split(r"[\\/]", corner)] == ["target", "source"]:
         document.notes.add("took the rows as targets, since the corner says {first}.", 1, quoted(corner))
         codes = pairs.square(top_nodes, side_nodes).reshape(len(top_nodes), -1).T.ravel()
-    return Part(document.name, codes, rates)
+    return Part(document.name, codes, rates, amounts=table.amounts)
 
 
 def _nodes(table: Table, pairs: Pairs, labels: list[tuple[int, str]]) -> Ints:

@@ -1,8 +1,9 @@
 """A table's rates, a block of rows at a time: by NumPy where the block is plain, else cell by cell."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import suppress
+from functools import cached_property
 from itertools import groupby, islice
 from typing import NamedTuple
 
@@ -10,15 +11,16 @@ import numpy as np
 
 from steadywan._files import limits
 from steadywan._files.notes import quoted
-from steadywan._files.text.csv_writing import unguarded
 from steadywan._files.text.rates import MBIT, BadValueError, in_mbit, parse_rate
 from steadywan._files.text.records import TOTAL
 from steadywan._files.text.table import Table
-from steadywan._files.traces.part import in_range
+from steadywan._files.traces.part import cleaned, in_range
 from steadywan._model.arrays import Floats, Ints
 
 BLOCK_CHARACTERS = 2**17
 _VISIBLE = re.compile(r"\S")
+_FRACTION = re.compile(r"(?<=[\d ])([mµμn])([bB](?:/s|ps))$")
+_FRACTIONS = {"m": 1e-3, "µ": 1e-6, "μ": 1e-6, "n": 1e-9}
 _SWAP_MARKS = str.maketrans(".,", ",.")
 
 
@@ -28,17 +30,16 @@ class Block(NamedTuple):
     rates: Floats  # rows × rate columns, Mbit/s
 
 
-def cleaned(cell: str) -> str:
-    return unguarded(cell.strip())
-
-
-def blocks(table: Table, units: dict[int, float]) -> Iterator[Block]:
+def blocks(
+    table: Table, units: dict[int, float], wanted: Collection[int] | None = None, may_be_empty: bool = False
+) -> Iterator[Block]:
     """`units` gives the columns that hold rates, in rising order, and the unit of each.
 
+    Of the other columns, only those `wanted` need be read.
     A column headed `unit` may give a row a unit of its own.
     """
     text, start, line, cells = table.text, table.body, table.header_line + 1, 0
-    reader = _BlockReader(table, units)
+    reader = _BlockReader(table, units, wanted)
     while start < len(text):
         stop = text.find("\n", start + BLOCK_CHARACTERS) + 1 or len(text)
         if text.count('"', start, stop) % 2:  # a cell runs on past the block
@@ -51,23 +52,26 @@ def blocks(table: Table, units: dict[int, float]) -> Iterator[Block]:
             yield each
         line += text.count("\n", start, stop)
         start = stop
-    if not cells:
+    if not cells and not may_be_empty:
         raise table.document.error(
             "there are no rows under the header. Add a row of rates.", table.header_line
         )
 
 
 class _BlockReader:
-    def __init__(self, table: Table, units: dict[int, float]) -> None:
+    def __init__(self, table: Table, units: dict[int, float], wanted: Collection[int] | None) -> None:
         self.table, self.units = table, units
         self.unit_column = None if table.column("unit") in units else table.column("unit")
         self.row_units: dict[str, float] = {}
-        self.words = [column for column in range(len(table.header)) if column not in units]
+        self.read = [
+            at for at in range(len(table.header)) if wanted is None or at in wanted or at in units or at == 0
+        ]
+        self.words = [column for column in self.read if column not in units]
         self.unit_of = np.array(list(units.values()))
         self.other_units = set(units.values()) - {MBIT}
         self.mark = table.decimal_for("1.234")
         self.fields: list[tuple[str, type, tuple[int, ...]]] = []
-        for is_rate, run in groupby(range(len(table.header)), units.__contains__):
+        for is_rate, run in groupby(self.read, units.__contains__):
             columns = list(run)
             self.fields += (
                 [(f"r{columns[0]}", float, (len(columns),))]
@@ -132,7 +136,7 @@ class _BlockReader:
         units = self.units
         if self.unit_column is not None and (stated := cells[self.unit_column]):
             if stated not in self.row_units:
-                self.row_units[stated] = self.table.row_unit(stated, "traffic_unit", line)
+                self.row_units[stated] = self.table.unit_from(stated, "traffic_unit", line)
             units = dict.fromkeys(units, self.row_units[stated])
         elif self.mark == "point" and "_" not in "".join(texts):
             with suppress(ValueError):
@@ -141,16 +145,37 @@ class _BlockReader:
         rates = np.empty(len(texts))
         for index, (column, unit) in enumerate(units.items()):
             try:
-                rates[index] = parse_rate(cells[column], unit, self.table.decimal_for(cells[column]))
+                cell, factor = self._without_fraction(cells[column])
+                rates[index] = factor * parse_rate(cell, unit, self.table.decimal_for(cell))
             except BadValueError as problem:
-                heading = quoted(self.table.header[column])
+                heading = quoted(self.table.written[column])
                 raise self.table.document.error(f"under {heading}, the rate {problem}", line) from None
         return rates
 
+    def _without_fraction(self, cell: str) -> tuple[str, float]:
+        """`800 mb/s` is millibits in a file that minds the case of its prefixes, as Grafana does."""
+        match = _FRACTION.search(cell) if cell.endswith("s") else None
+        if match and (match[1] != "m" or self._minds_case[match[2][1:]]):
+            return cell[: match.start()] + match[2], _FRACTIONS[match[1]]
+        return cell, 1.0
+
+    @cached_property
+    def _minds_case(self) -> dict[str, bool]:
+        """By the ending of the unit. People write `mbps` beside `Gbps`, but seldom beside a bare `bps`."""
+        text = self.table.text
+        plain, upper = (bool(re.search(rf"\d ?{prefix}[bB]ps", text)) for prefix in ("", "[MGT]"))
+        slashed = re.search(r"\d ?[MGT]?[bB]/s", text) and not re.search(r"\d ?gb/s", text)
+        return {"/s": bool(slashed), "ps": plain and upper}
+
     def _loaded(self, text: str, delimiter: str) -> np.ndarray | None:
-        lines = text.split("\n")
+        lines, width = text.split("\n"), len(self.table.header)
+        some = self.read if len(self.read) < width else None
+        if some and any(line.count(delimiter) != width - 1 for line in lines):
+            return None
         try:
-            rows = np.loadtxt(lines, self.fields, comments=None, delimiter=delimiter, quotechar='"', ndmin=1)
+            rows = np.loadtxt(
+                lines, self.fields, comments=None, delimiter=delimiter, quotechar='"', ndmin=1, usecols=some
+            )
         except ValueError:
             return None
         return rows if len(rows) == len(lines) else None

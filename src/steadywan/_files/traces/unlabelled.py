@@ -15,7 +15,16 @@ import numpy as np
 from steadywan._base.errors import InputError
 from steadywan._files import limits
 from steadywan._files.text.document import Document, read_document
-from steadywan._files.text.rates import BIT, MBIT, BadValueError, decimal_mark, in_mbit, parse_rate, unit_for
+from steadywan._files.text.rates import (
+    BIT,
+    MBIT,
+    Amount,
+    BadValueError,
+    decimal_mark,
+    in_mbit,
+    parse_rate,
+    unit_for,
+)
 from steadywan._files.traces.part import Pairs, Part, check_range, in_range
 from steadywan._model.arrays import Floats, Ints
 
@@ -60,7 +69,8 @@ def read_flat(document: Document, pairs: Pairs, path: Path) -> Part:
         limits.check(document.name, len(rows) * width, limits.CELLS, "slots × flows")
     if len(rows) * width % (size * size):
         raise _misfit(document, f"it has {len(rows):,} lines", pairs, size, hosts, f"{size} lines a matrix")
-    return Part(document.name, pairs.square(order, order), np.concatenate(rows).reshape(-1, size * size))
+    demand = np.concatenate(rows).reshape(-1, size * size)
+    return Part(document.name, pairs.square(order, order), demand, amounts=isinstance(unit, Amount))
 
 
 def read_npy(document: Document, pairs: Pairs) -> Part:
@@ -94,12 +104,13 @@ def read_array(document: Document, pairs: Pairs, array: np.ndarray) -> Part:
             document, f"the array has the shape {array.shape}", pairs, size, hosts, f"slots × {size} × {size}"
         )
     limits.check(document.name, array.size, limits.CELLS, "slots × flows")
+    unit = unit_for(document, "traffic_unit")
     with np.errstate(all="ignore"):
         rates = np.ma.filled(array.astype(np.float64, copy=False), np.nan)
-        demand = in_mbit(np.asarray(rates).reshape(-1, size * size), unit_for(document, "traffic_unit"))
+        demand = in_mbit(np.asarray(rates).reshape(-1, size * size), unit)
     codes = pairs.square(order, order)
     check_range(document, pairs, codes, demand)
-    return Part(document.name, codes, demand)
+    return Part(document.name, codes, demand, amounts=isinstance(unit, Amount))
 
 
 def _check_kind(document: Document, dtype: np.dtype[Any]) -> None:

@@ -4,11 +4,13 @@ import math
 import tomllib
 from collections.abc import Iterator
 from dataclasses import dataclass, fields
+from datetime import date
 from itertools import product
 from pathlib import Path
 from typing import Any
 
 from steadywan._base.errors import InputError, suggestion
+from steadywan._base.option import setting_named
 from steadywan._base.settings import Settings
 from steadywan._forecast.catalogue import LEARNING
 from steadywan._schemes.catalogue import check_name
@@ -67,7 +69,7 @@ def read_sweep(path: Path) -> list[Cell]:
 
 def cells_of(grid: dict[str, Any], folder: Path, origin: str) -> list[Cell]:
     """Each list is an axis, and each `case` table overrides the keys outside the tables."""
-    shared = dict(grid)
+    shared = _spelled(grid)
     cases = shared.pop("case", [{}])
     if not (isinstance(cases, list) and cases and all(isinstance(case, dict) for case in cases)):
         raise InputError(f"{origin}: write each case as a table under [[case]], with two pairs of brackets.")
@@ -77,11 +79,26 @@ def cells_of(grid: dict[str, Any], folder: Path, origin: str) -> list[Cell]:
         _check(shared, also=("case",))
         for number, case in enumerate(cases, 1):
             place = f"{origin}, case {number}" if "case" in grid else origin
-            _check(case)
-            cells += _expanded(shared | case, folder)
+            _check(_spelled(case))
+            cells += _expanded(shared | _spelled(case), folder)
     except InputError as error:
         raise InputError(f"{place}: {error}") from None
     return cells
+
+
+def _spelled(table: dict[str, Any]) -> dict[str, Any]:
+    """`from` is the setting `since`, and TOML's own dates are text."""
+
+    def text(value: Any) -> Any:
+        return (
+            list(map(text, value))
+            if isinstance(value, list)
+            else str(value)
+            if isinstance(value, date)
+            else value
+        )
+
+    return {setting_named(key): text(value) for key, value in table.items()}
 
 
 def _names_a_kind(key: str, value: str) -> bool:

@@ -1,0 +1,62 @@
+"""Looking at the rows around a header."""
+
+import re
+from itertools import pairwise
+
+from steadywan._files.notes import quoted
+from steadywan._files.text.columns import UNUSED, renamed
+from steadywan._files.text.headings import read_heading
+from steadywan._files.text.times import is_time
+
+_SPAN = {"start": "time", "from": "time", "end": "until", "stop": "until", "to": "until"}
+
+
+def is_data(cells: list[str]) -> bool:
+    return any(re.match(r"[-+]?\d", cell) for cell in cells[:200])
+
+
+def table_in_title(above: list[tuple[int, list[str]]]) -> int | None:
+    """The line of a header among the rows `above` the chosen one, if a row of data follows it."""
+    rows = [(line, list(filter(None, cells))) for line, cells in above if not cells[0].startswith("#")]
+    for (line, cells), (_, below) in pairwise(rows):
+        if len(below) >= 3 and len(cells) >= len(below) and not is_data(cells) and is_data(below):
+            return line
+    return None
+
+
+def with_span(header: list[str], first_row: list[str]) -> list[str]:
+    """`start` and `end`, or `from` and `to`, are a link's ends unless they hold times."""
+    meanings = [read_heading(cell).meaning for cell in header[:200]]
+    header, timed = list(header), "time" in meanings
+    for column, (heading, cell) in enumerate(zip(header[:200], first_row, strict=False)):
+        word = heading.casefold().lstrip("_")
+        if word not in _SPAN or not is_time(cell) or (len(cell) < 8 and ":" not in cell):
+            continue
+        if cell.isdigit() and word in ("from", "to") and meanings.count(meanings[column]) == 1:
+            continue  # a node's number
+        header[column] = UNUSED if timed else _SPAN[word]
+    return header
+
+
+def numbered(cells: list[str]) -> list[str]:
+    return [str(number + 1) for number in range(min(len(cells), 2000))]
+
+
+def header_fault(cells: list[str], required: tuple[str, ...], columns: str | None) -> str | None:
+    """What keeps a file's first row from being a header with the `required` columns."""
+    if len(cells) < 2 or not required:
+        return None
+    meanings = {read_heading(cell).meaning for cell in renamed(cells, columns)[:200]}
+    if is_data(cells) and meanings.isdisjoint(required):
+        example = ",".join(f"{meaning}={number}" for number, meaning in enumerate(required, 1))
+        return (
+            f"has no header row: it begins {quoted(','.join(cells[:9]))}. Add the header "
+            f"{','.join(required)}, or give the columns by number, as in --columns {example}."
+        )
+    missing = [each for each in required if each not in meanings and each not in ("time", "capacity")]
+    if not missing or is_data(cells):
+        return None
+    return (
+        f"has no {' or '.join(missing)} column: its headings are {', '.join(map(quoted, cells[:12]))}. Add "
+        f"it, or name it with --columns {','.join(f'{meaning}=HEADING' for meaning in missing)}."
+    )

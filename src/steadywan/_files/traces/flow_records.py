@@ -1,0 +1,114 @@
+"""Flow records, and any other long table of amounts that are added up: read a piece at a time."""
+
+import re
+from collections.abc import Collection, Iterator
+from copy import copy
+from dataclasses import replace
+
+import numpy as np
+
+from steadywan._files.notes import quoted
+from steadywan._files.text.columns import collector
+from steadywan._files.text.table import Table, columns_flag
+from steadywan._files.text.times import seconds_of
+from steadywan._files.traces.gather import Gatherer, series_codes
+from steadywan._files.traces.long_columns import Blocks, LongColumns, time_texts
+from steadywan._files.traces.part import Pairs, Part
+from steadywan._files.traces.table_blocks import Block, blocks
+from steadywan._model.arrays import Ints
+
+_TRAILER = re.compile(r"^(?:Summary\n.*\n.*|Summary:.*|No match.*|--(?:START|END).*)$", re.MULTILINE)
+# One flow's rows that differ under these are the same packets seen twice, or no bytes at all.
+_NEVER_ADDED = ("ra", "routerip", "peer_ip_src", "peer_src_ip", "dir", "direction", "_field", "_measurement")
+_PORTS = ("iface_in", "in_iface", "in", "input")
+_REVERSE = ("obyt", "outbytes")
+
+
+def read_records(columns: LongColumns, pairs: Pairs, gatherer: Gatherer, source: Blocks) -> Part | None:
+    """Records with times go to `gatherer`. Those without make one matrix."""
+    table, document = columns.table, columns.table.document
+    if columns.span is not None and gatherer.slot is None:
+        raise document.error("flow records fill no slots of their own. Gather them, as with --slot 5m.")
+    if not columns.when:
+        gatherer = Gatherer(document.name, document.settings, document.notes, pairs.absent)
+    if collector(table.written):
+        table.decimal = "point"
+    repeats = _Repeats(columns, pairs)
+    for block in source(table, {columns.rate: columns.unit}, columns.needed | repeats.watched.keys()):
+        ends = [pairs.of_names(document, names, block.lines) for names in columns.names(block)[:2]]
+        codes = pairs.joined(*ends)
+        repeats.check(block, codes)
+        start, end = np.zeros(len(codes)), None
+        if columns.when:
+            start = seconds_of(document, time_texts(block, columns.when), block.lines)
+        if columns.span is not None:
+            end = start + columns.lengths(block, start)
+        gatherer.add(series_codes(codes), start, columns.values(block), True, end)
+    if columns.when:
+        return None
+    return replace(gatherer.parts()[0], clock=None, stamps=None, step=None)
+
+
+def streamed_blocks(table: Table, units: dict[int, float], wanted: Collection[int]) -> Iterator[Block]:
+    """The blocks of a table whose document may hold only its beginning."""
+    piece, empty = copy(table), True
+    piece.decimal = table.decimal
+    for number, document in enumerate(table.document.pieces()):
+        text = document.text
+        if "Summary" in text or "No match" in text or "\n--" in text:
+            text = _TRAILER.sub(lambda match: "\n" * match[0].count("\n"), text)
+        piece.document = copy(document)
+        piece.document.text, piece.body = ("\n" + text, 1) if number else (text, table.body)
+        for block in blocks(piece, units, wanted, may_be_empty=True):
+            empty = False
+            yield block
+        piece.header_line += piece.text.count("\n", piece.body)
+    if empty:
+        raise table.document.error("there are no records in it. Check the export's filter and times.")
+
+
+class _Repeats:
+    """Looks out for rows that must not be added up."""
+
+    def __init__(self, columns: LongColumns, pairs: Pairs) -> None:
+        self.table, self.pairs = columns.table, pairs
+        headings = {column: self.table.written[column].casefold() for column in columns.further}
+        known = (*_NEVER_ADDED, *_PORTS, *_REVERSE) if collector(self.table.written) else _NEVER_ADDED
+        self.watched = {column: heading for column, heading in headings.items() if heading in known}
+        self.seen: dict[int, dict[int, str]] = {column: {} for column in self.watched}
+
+    def check(self, block: Block, codes: Ints) -> None:
+        flows = codes.tolist()
+        for column, seen in list(self.seen.items()):
+            texts = block.texts[column]
+            alike = texts.count(texts[0]) == len(texts)
+            for code, text in dict.fromkeys(zip(set(flows) if alike else flows, texts, strict=False)):
+                first = "0" if self.watched[column] in _REVERSE else seen.setdefault(code, text.strip())
+                if code >= 0 and first != text.strip():
+                    self._found(
+                        column, code, block.lines[list(zip(flows, texts, strict=True)).index((code, text))]
+                    )
+                    del self.seen[column]
+                    break
+
+    def _found(self, column: int, code: int, line: int) -> None:
+        document, heading = self.table.document, self.table.written[column]
+        if self.watched[column] in _REVERSE:
+            raise document.error(
+                f"the records count the other direction too, under {quoted(heading)}. Export a record a "
+                f"direction, or give {columns_flag('ignore', heading)}.",
+                line,
+            )
+        if self.watched[column] not in _PORTS:
+            raise document.error(
+                f"{self.pairs.name(code)} has records that differ under {quoted(heading)}, so the same "
+                f"packets may count twice. Export one kind, or add them with {columns_flag('add', heading)}.",
+                line,
+            )
+        source = self.table.written[self.table.column("source") or 0]
+        document.notes.add(
+            "added up records from several ports. Packets in transit then count again: to skip a core port, "
+            "give {first}, and list it in --names as ROUTER+PORT with an empty node.",
+            source.casefold() in _NEVER_ADDED,
+            columns_flag("source", f"{source}+{heading}"),
+        )

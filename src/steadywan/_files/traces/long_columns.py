@@ -1,0 +1,212 @@
+"""Which column of a long table says what."""
+
+from collections.abc import Callable, Collection, Iterator
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from steadywan._files.notes import quoted
+from steadywan._files.text.columns import ADDED, IGNORED, collector, is_named
+from steadywan._files.text.document import UnknownFormatError
+from steadywan._files.text.headings import BOOKKEEPING, read_heading
+from steadywan._files.text.rates import BadValueError, parse_amount, parse_number
+from steadywan._files.text.table import Table, columns_flag
+from steadywan._files.text.times import is_time, seconds_of
+from steadywan._files.traces.part import cleaned
+from steadywan._files.traces.quantity import holds_amounts, metric_unit
+from steadywan._files.traces.series import JOINT, labels_in, series_name
+from steadywan._files.traces.table_blocks import Block
+from steadywan._files.traces.timeline import DAY
+from steadywan._model.arrays import Floats
+
+# The blocks of a table, given the unit of its column of rates and the other columns that are wanted.
+Blocks = Callable[[Table, dict[int, float], Collection[int]], Iterator[Block]]
+
+_SECONDS_IN = {"": 1, "s": 1, "sec": 1, "seconds": 1, "ms": 1e-3, "min": 60, "minutes": 60}
+_series_name = lru_cache(maxsize=2**16)(series_name)
+
+
+def time_columns(table: Table) -> list[int]:
+    """The column that says when a row was measured, or those of its date and its time of day."""
+    date, time = table.column("date"), table.column("time", "until")
+    if date is not None and time is not None:
+        return [date, time] if ":" in table.first_row[time][:3] else [time]
+    if date is not None and table.has("slot"):
+        date = None
+    column = next((each for each in (time, date, table.column("slot")) if each is not None), None)
+    return [] if column is None else [column]
+
+
+def time_texts(block: Block, columns: list[int]) -> list[str]:
+    if len(columns) == 1:
+        return block.texts[columns[0]]
+    # A workbook's date cell comes with a time of its own.
+    dates = (date.removesuffix("T00:00:00") for date in block.texts[columns[0]])
+    return list(map(" ".join, zip(dates, block.texts[columns[1]], strict=True)))
+
+
+@dataclass(frozen=True)
+class LongColumns:
+    table: Table
+    rate: int
+    unit: float
+    when: list[int]
+    ends: list[list[int]]  # those of the source and those of the target; or just that of the series
+    span: int | None  # an amount's end, or its duration
+    sampling: int | None
+    added: list[int]  # rows that differ here are parts of one demand
+    further: list[int]
+
+    @classmethod
+    def of(cls, table: Table, by_node: bool = False) -> "LongColumns":
+        """Also settles `table.amounts`. With `by_node`, the source column gives the target too."""
+        rate, when, header = _rate_column(table), time_columns(table), list(enumerate(table.header))
+        ends, written = [[table.column("series") or 0]], ""
+        if table.has("source") and (by_node or table.has("target")):
+            ends = [
+                [table.column(end) or 0, *(column for column, cell in header if cell == f"({end})")]
+                for end in ("source", "source" if by_node else "target")
+            ]
+        elif not table.has("series"):
+            raise table.document.error(
+                f"there is no source and target among {', '.join(map(quoted, table.written[:12]))}. "
+                "Name them with --columns source=HEADING,target=HEADING.",
+                table.header_line,
+            )
+        elif not table.written_unit(rate, noted=False):
+            written = metric_unit(table, (labels_in(table.first_row[ends[0][0]]) or {}).get("__name__", ""))
+        added = [column for column, cell in header if cell == ADDED]
+        used = {*(column for end in ends for column in end), rate, table.column("unit"), *added}
+        further = [
+            at
+            for at, cell in header
+            if at not in used and cell != IGNORED and not BOOKKEEPING.fullmatch(cell)
+        ]
+        when = when or _unnamed_time(table, further)
+        further = [column for column in further if column not in when]
+        table.amounts = holds_amounts(table, [rate], bool(when), written)
+        unit = table.unit_from(written or table.written_unit(rate), "traffic_unit", table.header_line)
+        timed_by_start = (
+            table.amounts
+            and when
+            and not table.document.settings.counters
+            and table.column("until") not in when
+        )
+        span = table.column("until", "duration") if timed_by_start else None
+        return cls(table, rate, unit, when, ends, span, table.column("sampling"), added, further)
+
+    @property
+    def needed(self) -> set[int]:
+        others = {self.span, self.sampling, self.table.column("unit")}
+        return {
+            *self.when,
+            *self.added,
+            *(at for end in self.ends for at in end),
+            *(at for at in others if at is not None),
+        }
+
+    @property
+    def are_records(self) -> bool:
+        """Whether the rows are parts of an amount, to be added up as they come."""
+        table, settings = self.table, self.table.document.settings
+        first = " ".join(table.first_row[column] for column in self.when)
+        numbered = bool(first) and len(first) < 8 and ":" not in first
+        asked = settings.slot is not None or collector(table.written) is not None
+        return asked and table.amounts and not settings.counters and not numbered
+
+    def names(self, block: Block) -> tuple[list[str], list[str], list[str] | None]:
+        """Each row's source and target, and what tells it from the other parts of its demand."""
+        added = [block.texts[column] for column in self.added]
+        if len(self.ends) == 2:
+            source, target = (_joined([block.texts[column] for column in end]) for end in self.ends)
+            return source, target, _joined(added) if added else None
+        texts, named = block.texts[self.ends[0][0]], {}
+        for text in dict.fromkeys(texts):
+            try:
+                named[text] = _series_name(cleaned(text), self.table.document.settings.columns)
+            except BadValueError as problem:
+                raise self.table.document.error(str(problem), block.lines[texts.index(text)]) from None
+        source, target, part, _ = map(list, zip(*map(named.__getitem__, texts), strict=True))
+        return source, target, _joined([*added, part])
+
+    def values(self, block: Block) -> Floats:
+        if self.sampling is None:
+            return block.rates[:, 0]
+        one_in = np.fmax(self._numbers(block, self.sampling), 1)
+        # A collector may have multiplied already, and only --columns says that it has not.
+        if (one_in > 1).any() and not self._is_named("sampling"):
+            heading = self.table.written[self.sampling]
+            raise self.table.document.error(
+                f"the packets were sampled. Give {columns_flag('sampling', heading)} to multiply by the "
+                f"rate, or {columns_flag('ignore', heading)} if that has been done.",
+                block.lines[(one_in > 1).argmax()],
+            )
+        return block.rates[:, 0] * one_in
+
+    def lengths(self, block: Block, start: Floats) -> Floats:
+        """The seconds that each row's amount took."""
+        table, column = self.table, self.span or 0
+        if table.has("until"):
+            texts = time_texts(block, [*self.when[:-1], column])
+            if any(text.startswith("0000") for text in texts):  # pmacct's way to say that there is none
+                texts = ["1970-01-01 00:00:00" if text.startswith("0000") else text for text in texts]
+            end = seconds_of(table.document, texts, block.lines)
+            past_midnight = (end < start) & (len(self.when) > 1 or start.max() < DAY)
+            lengths = np.where((end < DAY) & (start > DAY), 0, end - start + DAY * past_midnight)
+        else:
+            unit = _SECONDS_IN.get(read_heading(table.header[column]).written.lower(), np.nan)
+            lengths = self._numbers(block, column) * unit
+        for row in np.flatnonzero(~(lengths >= 0))[:1]:
+            raise table.document.error(
+                f"{quoted(table.written[column])} gives the row no length of 0 seconds or more. Correct it, "
+                f"or give {columns_flag('ignore', table.written[column])}.",
+                block.lines[row],
+            )
+        return lengths
+
+    def _is_named(self, meaning: str) -> bool:
+        return is_named(meaning, self.table.written, self.table.document.settings.columns)
+
+    def _numbers(self, block: Block, column: int) -> Floats:
+        texts, numbers = block.texts[column], {}
+        for text in dict.fromkeys(texts):
+            try:
+                numbers[text] = float(text) if text.replace(".", "", 1).isdecimal() else parse_number(text)
+            except BadValueError as problem:
+                heading = quoted(self.table.written[column])
+                raise self.table.document.error(
+                    f"under {heading}, {problem}", block.lines[texts.index(text)]
+                ) from None
+        return np.fromiter(map(numbers.__getitem__, texts), np.float64)
+
+
+def _joined(columns: list[list[str]]) -> list[str]:
+    return columns[0] if len(columns) == 1 else list(map(JOINT.join, zip(*columns, strict=True)))
+
+
+def amount_columns(header: list[str]) -> list[int]:
+    """Those headed just `bytes` or the like, which hold the demand where no other column does."""
+    return [column for column, cell in enumerate(header[:200]) if len(cell) > 1 and parse_amount(cell)]
+
+
+def _rate_column(table: Table) -> int:
+    rate = table.column("demand", "capacity")  # `bandwidth` is either
+    if rate is not None and read_heading(table.header[rate])[:2] != ("capacity", True):
+        return rate
+    if len(amounts := amount_columns(table.header)) == 1:
+        return amounts[0]
+    raise UnknownFormatError(
+        f"{table.document.name}, line {table.header_line}: there is no demand column among "
+        f"{', '.join(map(quoted, table.written[:12]))}. Name it with --columns demand=HEADING. "
+        "If this is the network, name it first."
+    )
+
+
+def _unnamed_time(table: Table, columns: list[int]) -> list[int]:
+    """The one of `columns` that holds times of day under a heading that is not known, such as `Zeit`."""
+    timed = [at for at in columns if ":" in table.first_row[at] and is_time(table.first_row[at])]
+    if len(timed) != 1:
+        return []
+    table.document.notes.add("took the column {first} for the time.", 1, quoted(table.header[timed[0]]))
+    return timed

@@ -1,0 +1,72 @@
+"""Whether a table's traffic is rates, amounts or running totals."""
+
+import re
+
+import numpy as np
+
+from steadywan._base.errors import InputError
+from steadywan._base.read_settings import ReadSettings
+from steadywan._files.notes import Notes, quoted
+from steadywan._files.text.headings import read_heading
+from steadywan._files.text.rates import parse_amount, parse_unit, unit_suffix
+from steadywan._files.text.table import Table
+from steadywan._model.arrays import Floats
+
+_COUNTER_NAME = re.compile(
+    r"if_?(?:hc_?)?(?:in|out)_?octets$|(?:bytes|octets|bits)_total$|counter$", re.IGNORECASE
+)
+_RATE_WORD = re.compile(r"rate|bandwidth|throughput|speed|\bbw", re.IGNORECASE)
+_REMEDY = "Give --counters to take their differences. If they are none, give --traffic-unit."
+_NO_REAL_RATE = 1e6  # Mbit/s, of a usual flow
+
+
+def holds_amounts(table: Table, columns: list[int], timed: bool, written: str = "") -> bool:
+    """`written` is the unit in a flow's heading. `Gbit` is an amount if there is a slot to divide by."""
+    settings, heading, unit_column = table.document.settings, table.written[columns[0]], table.column("unit")
+    if settings.counters:
+        return True
+    refuse_counter_name(table, heading)
+    given = settings.traffic_unit or ""
+    stated = (
+        *(unit_suffix(table.first_row[column]) for column in columns[:200]),
+        "" if unit_column is None else table.first_row[unit_column],
+        written or table.written_unit(columns[0], noted=False),
+        given,
+    )
+    unit = next((each for each in stated if len(each) > 1 or parse_amount(each)), "")
+    if not parse_amount(unit) or not parse_unit(unit):
+        return bool(parse_amount(unit))
+    if (given and not parse_amount(given)) or (">" not in heading and _RATE_WORD.search(heading)):
+        return False
+    return timed or settings.slot is not None or "volume" in heading.lower()
+
+
+def metric_unit(table: Table, metric: str) -> str:
+    """The unit in a metric's name. Names outlive the queries that scale them, so the flag comes first."""
+    refuse_counter_name(table, metric)
+    return "" if table.document.settings.traffic_unit else read_heading(metric).written
+
+
+def refuse_counter_name(table: Table, name: str) -> None:
+    settings = table.document.settings
+    if _COUNTER_NAME.search(name) and ">" not in name and not settings.counters and not settings.traffic_unit:
+        raise table.document.error(f"by its name, {quoted(name)} holds counters, and no rates. {_REMEDY}")
+
+
+def doubt_counters(
+    name: str, demand: Floats, capacity: float, amounts: bool, settings: ReadSettings, notes: Notes
+) -> None:
+    """Counters only rise, but for a reset. Taken for rates, they soon exceed all `capacity` together."""
+    sample = demand[:200, :2000]
+    steps = np.diff(sample, axis=0)
+    rises, falls = np.count_nonzero(steps > 0), np.count_nonzero(steps < 0)
+    scaled = getattr(settings, "scale", 1) != 1 or getattr(settings, "load", None)
+    if settings.counters or scaled or len(sample) < 3 or rises < 2 or falls > rises / 4:
+        return
+    usual = np.median(sample[sample > 0])
+    if usual > max(capacity, 0 if amounts else _NO_REAL_RATE) and not settings.traffic_unit:
+        raise InputError(
+            f"{name}: the values keep rising, and exceed any rate here, so they are counters. {_REMEDY}"
+        )
+    doubtful = amounts and len(sample) > 5 and falls < rises / 20
+    notes.add("the amounts keep rising. If they are running totals, give --counters.", doubtful)

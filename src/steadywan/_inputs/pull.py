@@ -1,0 +1,82 @@
+"""A trace from a Prometheus server."""
+
+import logging
+import math
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from steadywan._base.errors import InputError
+from steadywan._base.read_settings import ReadSettings
+from steadywan._files import limits
+from steadywan._files.names_file import read_names
+from steadywan._files.node_lookup import tidy
+from steadywan._files.prometheus.answer import Answer
+from steadywan._files.prometheus.client import Prometheus
+from steadywan._files.prometheus.empty import why_empty
+from steadywan._files.text.csv_writing import write_traffic
+from steadywan._files.text.rates import BadValueError
+from steadywan._files.traces.read import load_traffic
+from steadywan._files.traces.series import JOINT, series_name, series_text
+from steadywan._files.traces.window import bounds, slot_seconds
+from steadywan._model.network import Network
+from steadywan._model.traffic import Traffic
+
+
+def pull(url: str, query: str, out: Path, token_file: Path | None = None, **given: Any) -> Traffic:
+    """Write the value of `query` at each slot's time. What was not measured stays an empty cell."""
+    settings = ReadSettings.of(given)
+    settings = replace(settings, slot=settings.slot or "5m", until=settings.until or "now")
+    (since, until), step = bounds(settings), slot_seconds(settings) or 1
+    if since == -math.inf:
+        raise InputError("Give the first slot's time with --from, as in --from 2025-05-04 or --from now-7d.")
+    # "now" is on no round time, and slots read better if they are.
+    start = int(since + (-since % step if str(settings.since).strip().startswith(("now", "-")) else 0))
+    count = max(math.ceil((until - start) / step), 1)
+    limits.check("The range from --from to --until", count, limits.PULLED_SLOTS, "slots")
+    server = Prometheus(url, token_file)
+    read_names(settings)  # a bad names file is refused before the long wait
+    answer = server.range(query, start, count + settings.counters, step)
+    if not answer.series:
+        cause = why_empty(server, query, start, start + (count - 1) * step)
+        raise InputError(f"{server.name}: the query gives no series: {cause}")
+    nodes, none = _nodes(answer, settings), np.zeros(0, np.int64)
+    network = Network(nodes=nodes, source=none, target=none, capacity=np.zeros(0), name=server.name)
+    # The server has made the slots, and gathering them again would move them to round times.
+    as_asked = replace(settings, since=None, until=None, slot=None if count > 1 else settings.slot)
+    traffic = load_traffic(_on_every_slot(answer, step), network, as_asked, keep_missing=True)
+    write_traffic(traffic, out)
+    for note in traffic.notes:
+        logging.getLogger("steadywan").warning(note)
+    if traffic.slot_count < count:
+        logging.getLogger("steadywan").warning(
+            f"{server.name} has data for only {traffic.slot_count:,} of the {count:,} slots asked for."
+        )
+    return traffic
+
+
+def _on_every_slot(answer: Answer, step: int) -> Answer:
+    """With the first series spelled out, no gap in the data can be taken for a longer slot."""
+    first, last = (
+        min(each.seconds[0] for each in answer.series),
+        max(each.seconds[-1] for each in answer.series),
+    )
+    one, seconds = answer.series[0], np.arange(first, last + step / 2, step)
+    values = np.full(len(seconds), np.nan)
+    values[np.searchsorted(seconds, one.seconds - step / 2)] = one.values
+    return replace(answer, series=[one._replace(seconds=seconds, values=values), *answer.series[1:]])
+
+
+def _nodes(answer: Answer, settings: ReadSettings) -> tuple[str, ...]:
+    """Those of the names file, and each label that it does not list, which is then a node's own name."""
+    names = read_names(settings)
+    nodes = set(names.lines) if names else set()
+    for series in () if names and "*" in names.exact else answer.series:
+        with suppress(BadValueError):  # which the reader reports
+            for end in series_name(series_text(series.labels), settings.columns)[:2]:
+                if not names or names.get(end.partition(JOINT)[0]) is None:
+                    nodes.add(end.partition(JOINT)[0])
+    return tuple(sorted(set(map(tidy, nodes)) - {""}))
