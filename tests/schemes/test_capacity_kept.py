@@ -88,6 +88,17 @@ def test_ra_cap_is_within_its_gap_of_a_convex_solver(seed, costs, gamma, epsilon
     assert scheme.gap <= 1e-4
 
 
+@pytest.mark.parametrize("epsilon", [1e-300, 1e300])
+@pytest.mark.parametrize(("weight", "gamma"), [(0, 20), (1e12, 20), (1, 1e6)])
+def test_ra_cap_closes_its_gap_at_extreme_settings(epsilon, weight, gamma):
+    slot, scheme = (
+        busy_slot(1, {"update_weight": weight}, gamma),
+        make_scheme("ra-cap", Settings(epsilon=epsilon)),
+    )
+    assert split_fault(slot.overlay, scheme.decide(slot)) is None
+    assert scheme.gap <= 1e-3
+
+
 @pytest.mark.parametrize("name", ["ra", "rhc", "afhc"])
 def test_with_room_to_spare_they_are_the_printed_schemes_without_c(name):
     slot = busy_slot(3, {"update_weight": 0.2}, 20)

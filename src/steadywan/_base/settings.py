@@ -78,7 +78,12 @@ class Settings(ReadSettings):
         0.0, float, SCHEMES, "oracle: bound on the relative error, per slot of lead.", at_least=0, at_most=1e6
     )
     window: int = option(
-        4, int, SCHEMES, "rhc, afhc, -cap too: w, slots of look-ahead.", at_least=0, at_most=1000
+        4,
+        int,
+        SCHEMES,
+        "w, slots of look-ahead: rhc, afhc, their -cap forms, and steady for prices.",
+        at_least=0,
+        at_most=1000,
     )
     epsilon: float = option(1.0, float, SCHEMES, "ra, ra-cap: ε of the regulariser.", above=0)
     capacity_weight: float | None = option(

@@ -8,7 +8,7 @@ from steadywan._cli.settings_flags import JsonFlag, NetworkArgument, with_settin
 from steadywan._cli.terminal import print_json
 
 
-@with_settings(READING, TRACE, TUNNELS, "metric")
+@with_settings(READING, TRACE, TUNNELS, "metric", without=("event_notice",))
 def check(
     network: NetworkArgument,
     traffic: Annotated[

@@ -19,7 +19,7 @@ from steadywan._schemes.paper.kernels import regularised_step
 from steadywan._solver.slot.program import SlotAnswer
 
 # A price of increase under this share of a typical routing price makes the bound too sharp to climb.
-_SHARP = 0.2
+_SHARP, _DWARFING = 0.2, 10
 _MOST_ROUNDS, _STEPS_A_ROUND = 40, 150
 
 
@@ -56,7 +56,9 @@ class EntropicProgram:
     def measure(self, shares: Floats) -> tuple[float, Floats]:
         """A split's cost without overload, and each link's load less its capacity."""
         change = shares - self.installed
-        entropy = (shares + self.shift) * np.log1p(change / (self.installed + self.shift)) - change
+        # The growth from the smaller to the larger keeps its digits, however small or large the shift.
+        growth = np.abs(change) / (np.minimum(shares, self.installed) + self.shift)
+        entropy = (shares + self.shift) * np.sign(change) * np.log1p(growth) - change
         cost = (self._entropy_price * entropy + self.holding * shares).sum()
         return float(cost), self.overlay.tunnels.link_load(self.rate * shares) - self.overlay.capacity
 
@@ -84,7 +86,7 @@ def solve_entropic(program: EntropicProgram, gap: float) -> SlotAnswer:
     best = found = _answer(program, np.zeros(len(program.overlay.capacity)))[0]
     typical = program.holding.sum() / (program.rate.sum() or 1) or 1
     least = _SHARP * typical * program.rate
-    for _ in range(_MOST_ROUNDS):
+    for turn in range(_MOST_ROUNDS):
         if best.gap <= gap:
             break
         # The proximal point method: where updates are nearly free, smooth programs lead to the sharp one.
@@ -97,7 +99,8 @@ def solve_entropic(program: EntropicProgram, gap: float) -> SlotAnswer:
         value = cost + program.overload_weight * np.maximum(excess, 0).sum()
         bound = found.lower_bound if is_smooth else _answer(program, found.link_prices)[0].lower_bound
         best = _better(best, replace(found, value=value, lower_bound=bound))
-        least = least * 0.6
+        # Where overload is dear and cannot be avoided, link prices dwarf all others and are as sharp.
+        least = least * (0.6 if turn else max(0.6, found.link_prices.max() / typical / _DWARFING))
     return best
 
 
@@ -107,14 +110,17 @@ def _climb(program: EntropicProgram, link_prices: Floats, gap: float, typical: f
     capacity = program.overlay.capacity
     # A link's load answers to its price in proportion to its size.
     scale = np.sqrt(typical / np.where(capacity > 0, capacity, 1))
+    # Overload may cost far more than spare room, so aim a little under capacity.
+    room = capacity * gap / 20
     answers: list[SlotAnswer] = []
 
     def descent(scaled: Floats) -> tuple[float, Floats]:
-        found, excess = _answer(program, np.clip(scaled * scale, 0, program.overload_weight))
+        prices = np.clip(scaled * scale, 0, program.overload_weight)
+        found, excess = _answer(program, prices)
         answers[:] = [_better(answers[0], found) if answers else found]
         if answers[0].gap <= gap:
             raise _CloseEnoughError
-        return -found.lower_bound, -excess * scale
+        return -found.lower_bound - float((prices * room).sum()), -(excess + room) * scale
 
     limits = [(0, most) for most in (program.overload_weight / scale).tolist()]
     with suppress(_CloseEnoughError):

@@ -7,6 +7,8 @@ from steadywan._schemes.scheme import Slot
 
 # On a small network a tight gap takes a few more steps.
 _SMALL_TUNNELS, _SMALL_GAP, _LARGE_GAP = 10_000, 1e-5, 1e-3
+# From this ε/n on the regulariser is a square, and a larger one would only lose digits.
+_LARGEST_SHIFT = 1e7
 
 
 class RegularisedWithCapacity:
@@ -22,7 +24,7 @@ class RegularisedWithCapacity:
 
     def program(self, slot: Slot) -> EntropicProgram:
         tunnels, costs = slot.tunnels, slot.costs
-        shift, eta = regulariser(self._epsilon, len(tunnels))
+        shift, eta = regulariser(min(self._epsilon, _LARGEST_SHIFT * len(tunnels)), len(tunnels))
         return EntropicProgram(
             overlay=slot.overlay,
             installed=slot.installed.copy(),

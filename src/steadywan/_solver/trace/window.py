@@ -13,7 +13,7 @@ from steadywan._model.arrays import Bools, Floats, coarse, starts
 from steadywan._model.tunnels import Tunnels
 from steadywan._solver.trace.arrays import Trace
 from steadywan._solver.trace.exact import refine
-from steadywan._solver.trace.fast import Decomposition
+from steadywan._solver.trace.fast import LOOSEST_GAP, Decomposition
 
 _ROUNDS_BEFORE_HIGHS, _EXACT_GAP = 60, 1e-7
 
@@ -37,14 +37,14 @@ def solve_window(program: WindowProgram, solver: str, gap: float | None) -> tupl
     if not program.live.any():
         return np.zeros(program.live.shape), 0.0
     parts = _Parts(program)
-    trace = parts.trace()
+    trace, gap = parts.trace(), gap or LOOSEST_GAP
     with unseen():
         search = Decomposition(trace)
         best = search.run(gap) if solver == "fast" else search.run(gap, _ROUNDS_BEFORE_HIGHS)
         if solver == "highs":
             best = refine(trace, best, _EXACT_GAP, bounded=False)
         elif solver == "auto":
-            best = refine(trace, best, gap or search.default_gap, bounded=True)
+            best = refine(trace, best, gap, bounded=True)
     return parts.joined(best.plan), best.gap
 
 
