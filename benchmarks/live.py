@@ -218,15 +218,15 @@ def _drain(quick):
 
 
 def _updates(quick):
-    run = updates_under_traffic(4 if quick else 8, default_timers=True)
+    run = updates_under_traffic(4, default_timers=True)
     yield f"{run['updates']} updates", "no loss", _lost(run)
-    run = updates_under_traffic(2, INGRESS_FIRST)
-    yield f"control: {run['updates']} updates in the wrong order", "some loss", _lost(run)
 
 
 def _soak(quick):
     run = updates_under_traffic(10 if quick else 100)
     yield f"{run['updates']} updates, 0.3 s a phase", "no loss", _lost(run)
+    run = updates_under_traffic(2 if quick else 6, INGRESS_FIRST)
+    yield f"control: {run['updates']} updates in the wrong order", "some loss", _lost(run)
 
 
 def _splits(quick):

@@ -14,7 +14,7 @@ from pathlib import Path
 
 from benchmarks.live_rig import FULL, LONG, SHORT, A, B, C, D, Rig, wait_for
 from steadywan._devices.openflow.rules import COOKIE, COOKIE_MASK, GROUP_IDS
-from steadywan._lab.fabric import bridge, port_to
+from steadywan._lab.fabric import bridge
 
 _RATE = 2 * FULL
 
@@ -111,7 +111,7 @@ def unwritable_state(hindrance):
 def tampering(edit_group):
     with steady_traffic() as (rig, control):
         if edit_group:
-            group = f"group_id={GROUP_IDS[0]},type=select,bucket=output:{port_to(C)}"
+            group = f"group_id={GROUP_IDS[0]},type=select,bucket=actions=drop"
             command = "mod-group", rig.ovs.address(bridge(A)), group
         else:
             command = "del-flows", rig.ovs.address(bridge(B)), f"cookie={COOKIE:#x}/{COOKIE_MASK:#x},mpls"
@@ -125,7 +125,7 @@ def tampering(edit_group):
         return seconds
 
 
-def two_controllers():
+def two_controllers(swings=2):
     """Both measure and decide on copies of a state, while the traffic swings."""
     with Rig(default_timers=True) as rig:
         shutil.copy(rig.state, copy := rig.state.with_name("copy.db"))
@@ -135,7 +135,7 @@ def two_controllers():
         second = rig.control(interval=1, state=copy)
         first.wait_for_log("stopped writing")
         plans = first.log().count("Plan ")
-        for busy in (False, True):
+        for busy in (False, True)[:swings]:
             rig.send(*((4 * FULL, FULL / 2) if busy else (FULL / 2, 4 * FULL)), 20)
             updates = second.metrics()["updates_total"]
             second.wait_for(lambda updates=updates: second.metrics()["updates_total"] > updates)

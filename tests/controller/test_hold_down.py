@@ -51,3 +51,19 @@ def test_a_link_is_never_usable_within_the_hold_of_being_down(reports):
             assert links.down() == {0}
         elif clock.now >= last_down + 320:
             assert not links.down()
+
+
+def test_a_doubted_link_is_held_until_released_and_a_release_shortens_no_later_hold():
+    clock = Clock()
+    links = HoldDown(10, clock)
+    links.report(0, "probe", up=None)
+    clock.now = 1000
+    assert links.down() == links.held() == {0}
+    links.release(0)
+    assert not links.down()
+    for hold in (10, 20):
+        links.report(0, "a", up=False)
+        assert (links.down(), links.held()) == ({0}, set())
+        links.report(0, "a", up=True)
+        assert links.seconds_to_release() == hold
+        links.release(0)

@@ -131,6 +131,37 @@ def test_ports_are_reported_and_a_restarted_switch_is_dialled_again(ovs):
     asyncio.run(watch())
 
 
+def test_a_slow_dump_is_waited_for_and_other_tables_are_not_dumped(ovs):
+    many = [(0, n) for n in range(1_200)] + [(9, n) for n in range(15_000)]
+    foreign = (f"table={table},ip,nw_dst=10.{table}.{n // 256}.{n % 256},actions=drop\n" for table, n in many)
+    ovs.ofctl("add-flows", ovs.address("s"), "-", stdin="".join(foreign))
+    received = []
+
+    async def copy(reader, writer, slow):
+        with suppress(OSError, asyncio.CancelledError):
+            while data := await reader.read(4096):
+                writer.write(data)
+                if slow:
+                    received.append(len(data))
+                    await asyncio.sleep(len(data) / 30_000)
+        writer.close()
+
+    async def relay(reader, writer):
+        far_reader, far_writer = await asyncio.open_unix_connection(ovs.address("s").removeprefix("unix:"))
+        with suppress(asyncio.CancelledError):
+            await asyncio.gather(copy(reader, far_writer, False), copy(far_reader, writer, True))
+
+    async def read():
+        async with await asyncio.start_server(relay, "127.0.0.1", 0) as server:
+            address = f"tcp:127.0.0.1:{server.sockets[0].getsockname()[1]}"
+            async with session_with(address, timeout=1.5) as session:
+                await session.read()
+                assert session.connected
+
+    asyncio.run(read())
+    assert 2 * 1.5 * 30_000 < sum(received) < 150_000
+
+
 def test_the_wrong_switch_or_version_is_named(ovs, caplog):
     assert not connects(ovs.address("s"), datapath_id=8)
     assert "is 0000000000000007, and the inventory says 0000000000000008" in caplog.text

@@ -6,7 +6,6 @@ import os
 import socket
 from collections.abc import Awaitable, Callable, Iterator, Mapping
 from contextlib import closing, contextmanager, suppress
-from functools import partial
 from inspect import signature
 from pathlib import Path
 from typing import Any
@@ -22,14 +21,14 @@ _REQUEST_SECONDS, _CHECK_SECONDS = 10.0, 1.0
 
 def ask(state: Path, command: str, /, patience: float | None = None, **arguments: Any) -> Any:
     """The answer of the state's controller, or None if none is running."""
-    if not hasattr(socket, "AF_UNIX"):
+    if not (hasattr(socket, "AF_UNIX") and os.path.exists(socket_of(state))):
         return None
     with socket.socket(socket.AF_UNIX) as line:
         line.settimeout(patience)
         try:
             with _address(socket_of(state)) as address:
                 line.connect(address)
-        except (FileNotFoundError, NotADirectoryError, ConnectionRefusedError):
+        except (FileNotFoundError, ConnectionRefusedError):
             return None
         except PermissionError:
             raise InputError(
@@ -58,23 +57,34 @@ async def serve(state: Path, handlers: Handlers, alarm: Callable[[str, str | Non
     while True:
         try:
             with closing(_bound(path, state)) as listener:
-                made = path.stat()
-                answer = partial(_answer, handlers)
-                with closing(await asyncio.start_unix_server(answer, sock=listener)):
-                    alarm("socket", None)
-                    try:
-                        while _is_at(path, made):
-                            await asyncio.sleep(_CHECK_SECONDS)
-                    finally:
-                        if _is_at(path, made):
-                            with suppress(OSError):
-                                path.unlink()
+                alarm("socket", None)
+                await _listen(listener, path, handlers)
         except OSError as error:
             alarm(
                 "socket",
                 f"Commands cannot reach the controller, for want of {path}: {error.strerror or error}.",
             )
         await asyncio.sleep(_CHECK_SECONDS)
+
+
+async def _listen(listener: socket.socket, path: Path, handlers: Handlers) -> None:
+    """While `path` is this socket. Commands that are still waiting then are hung up on."""
+    made, answering = path.stat(), set[asyncio.Task[None]]()
+
+    def accept(reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
+        answering.add(task := asyncio.create_task(_answer(handlers, reader, writer)))
+        task.add_done_callback(answering.discard)
+
+    try:
+        with closing(await asyncio.start_unix_server(accept, sock=listener)):
+            while _is_at(path, made):
+                await asyncio.sleep(_CHECK_SECONDS)
+    finally:
+        for task in answering:
+            task.cancel()
+        if _is_at(path, made):
+            with suppress(OSError):
+                path.unlink()
 
 
 def socket_of(state: Path) -> Path:
@@ -119,7 +129,7 @@ def _is_at(path: Path, made: os.stat_result) -> bool:
 
 
 async def _answer(handlers: Handlers, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
-    with closing(writer), suppress(OSError, asyncio.CancelledError):
+    with closing(writer), suppress(OSError):
         try:
             async with asyncio.timeout(_REQUEST_SECONDS):
                 request = json.loads(await reader.readline())

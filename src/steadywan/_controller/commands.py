@@ -10,6 +10,7 @@ import numpy as np
 from steadywan._base.numbers import counted
 from steadywan._controller.channel import Handlers
 from steadywan._controller.loop import Controller
+from steadywan._devices.live import link_subject
 from steadywan._state.maintenance import Answer, Order, on_drained
 from steadywan._state.outcome import Outcome
 from steadywan._state.status import Running, status_of, summary
@@ -25,13 +26,17 @@ class Commands:
 
     async def status(self) -> dict[str, Any]:
         controller, books = self._controller, self._books
+        now = controller.now()
+        # Trouble is to be expected on a link that is being worked on.
+        drained = np.flatnonzero(now.orders.drained(books.network)).tolist()
+        excused = {link_subject(books.network.link_name(link)) for link in drained}
         running = Running(
             pid=os.getpid(),
             held=controller.links.held(),
             lost=[name for name, connected in controller.live.fleet.connected().items() if not connected],
-            alarms=list(controller.reporter.alarms.values()),
+            alarms=[text for about, text in controller.reporter.alarms.items() if about not in excused],
         )
-        return await asyncio.to_thread(status_of, controller.now(), books.plan, books.measured, running)
+        return await asyncio.to_thread(status_of, now, books.plan, books.measured, running)
 
     async def order(self, command: str, target: str | None, force: bool) -> dict[str, Any]:
         order, controller, books = Order(command, target, force), self._controller, self._books

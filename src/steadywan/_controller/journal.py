@@ -8,7 +8,6 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from time import monotonic
 
-from steadywan._base.errors import InputError
 from steadywan._devices.live import Alarm
 from steadywan._state.deciding import Decision
 from steadywan._state.lock import locked
@@ -88,12 +87,14 @@ class Journal:
             with self._news:
                 self._news.wait_for(lambda: self._entries or self._closed.is_set())
             try:
-                if not self._closed.is_set():
+                # A reroute is over in this time, and need not share the interpreter.
+                if not self._closed.wait(_POLL_SECONDS):
                     self._write_all()
                 self._fault = None
-            except (InputError, OSError) as error:
-                self._fault = str(error)
+            except Exception as error:
+                self._fault = str(error) or repr(error)
                 self._closed.wait(_RETRY_SECONDS)
+        self._lock.close()  # in case it was taken while closing
 
     def _write_all(self) -> None:
         self.lock(wait=0)

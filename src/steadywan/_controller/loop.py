@@ -27,6 +27,7 @@ from steadywan._state.deciding import without_deciding
 from steadywan._state.maintenance import Order, on_drained
 from steadywan._state.orders import Orders
 from steadywan._state.plan import Plan
+from steadywan._state.status import summary
 
 log = logging.getLogger("steadywan")
 
@@ -56,7 +57,8 @@ class Controller:
         self.links = HoldDown(options.hold_down)
         self._down = books.stored_down  # as the plans know it
         self._faced: Hashable = None  # the faults that `_reroute` has last looked at
-        self._replan = not books.finished or bool(on_drained(self.now()).any())
+        self._replan = bool(on_drained(self.now()).any()) or not books.finished
+        summary(self.now())  # with that, the two kernels that a reroute needs are loaded
         self._awaited: frozenset[str] = frozenset()  # the switches that the latest plan had to do without
         self._measured: Floats | None = None
         self._solving: tuple[Request, dict[str, int], asyncio.Task[Update]] | None = None

@@ -96,6 +96,6 @@ def _relied_on(plan: Plan) -> frozenset[str]:
 
 def _utilization(plan: Plan, measured: Floats) -> dict[str, float]:
     tunnels = plan.tunnels
-    demand = np.where(np.isnan(measured) | bool(getattr(plan, "doubts", ())), plan.demand, measured)
+    demand = np.where(np.isnan(measured) | bool(plan.doubts), plan.demand, measured)
     shares = utilization(tunnels.link_load(demand[tunnels.flow] * plan.shares_before), plan.capacity)
     return {tunnels.network.link_name(link): share for link, share in enumerate(shares.tolist())}

@@ -5,6 +5,7 @@ from collections.abc import Collection
 
 from steadywan._controller.metrics import Metrics
 from steadywan._controller.planner import Update
+from steadywan._forecast.doubt import REASONS
 from steadywan._model.network import Network
 from steadywan._state.plan import Plan
 from steadywan._state.status import no_path, stranded
@@ -19,6 +20,8 @@ class Reporter:
         self._network, self._metrics, self._down = network, metrics, down
         self._told_of_paths = False
         metrics.set("alarms", 0)
+        for reason in REASONS:
+            metrics.add("doubted_measurements_total", 0, reason)
 
     def alarm(self, subject: str, message: str | None) -> None:
         """A trouble that lasts is logged as it begins and ends, and `status` shows it meanwhile."""
@@ -58,7 +61,7 @@ class Reporter:
 
     def plan(self, update: Update, without: Collection[str]) -> None:
         plan, metrics = update.decision.plan, self._metrics
-        for doubt in getattr(plan, "doubts", ()):
+        for doubt in plan.doubts:
             log.warning("%s", doubt)
             metrics.add("doubted_measurements_total", label=doubt.reason)
         note = f"; it does without {', '.join(map(repr, sorted(without)))}" if without else ""

@@ -30,9 +30,7 @@ def control(state: Path, options: ControlOptions) -> None:
     """Control a state's switches until SIGTERM or Ctrl-C."""
     log.setLevel(logging.INFO)
     for handler in logging.root.handlers:
-        handler.setFormatter(
-            _ForSystemd() if _logs_to_journal() else logging.Formatter("%(asctime)s %(message)s")
-        )
+        handler.setFormatter(_ForSystemd() if _logs_to_journal() else _Timed())
     asyncio.run(_until_signalled(state, options))
     log.info("Stopped. The switches keep forwarding.")
 
@@ -151,6 +149,12 @@ async def _until_signalled(state: Path, options: ControlOptions) -> None:
         asyncio.get_running_loop().add_signal_handler(number, task.cancel)
     with suppress(asyncio.CancelledError):
         await task
+
+
+class _Timed(logging.Formatter):
+    def format(self, record: logging.LogRecord) -> str:
+        mark = "error: " if record.levelno >= logging.ERROR else ""
+        return f"{self.formatTime(record)} {mark}{record.getMessage()}"
 
 
 class _ForSystemd(logging.Formatter):

@@ -14,6 +14,11 @@ LinkReport = Callable[[int, Hashable, bool | None], None]
 Alarm = Callable[[str, str | None], None]
 
 
+def link_subject(name: str) -> str:
+    """What an alarm about one link is about. `status` overlooks it while the link is drained."""
+    return f"link {name}"
+
+
 @dataclass(frozen=True, kw_only=True)
 class Hooks:
     """What a fleet may ask of the controller."""

@@ -80,7 +80,7 @@ def status_of(now: Plan, latest: Plan, measured: Plan, running: Running | None) 
         "switches_lost": lost,
         "flows_without_path": {tunnels.flow_name(flow): float(now.demand[flow]) for flow in flows},
         "busiest_links": {network.link_name(e): float(usage[e]) for e in order[:_BUSIEST] if usage[e] > 0},
-        "doubts": [doubt.as_json() | {"text": str(doubt)} for doubt in getattr(measured, "doubts", ())],
+        "doubts": [doubt.as_json() | {"text": str(doubt)} for doubt in measured.doubts],
         "plan": {
             "number": latest.number,
             "kind": latest.kind,

@@ -6,7 +6,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 
-from steadywan._devices.live import Alarm, LinkReport
+from steadywan._devices.live import Alarm, LinkReport, link_subject
 from steadywan._devices.openflow.cable import Cable, Finding
 from steadywan._devices.openflow.connection import SwitchError
 from steadywan._devices.openflow.fleet import Fleet
@@ -148,7 +148,7 @@ class Probes:
     def _say(self, span: _Span, finding: Finding) -> None:
         if span.said != (said := _verdict(span, finding)):
             span.said = said
-            self._alarm(f"link {span.name}", said[1] and f"Link {span.name!r} {said[1]}")
+            self._alarm(link_subject(span.name), said[1] and f"Link {span.name!r} {said[1]}")
             for link in span.links:
                 self._report(link, _WITNESS, said[0])
             self._progress.set()

@@ -120,9 +120,10 @@ class Session:
                 await self.read()
                 self._changed()
                 began = monotonic()
-            # Where dumps are slow, they must leave most of the time to changes.
+            # Where dumps are slow, they must leave most of the time to changes. Nor do all come at once.
+            pause = max(_AUDIT_SECONDS * random.uniform(0.8, 1.2), 4 * (monotonic() - began))
             with suppress(TimeoutError):
-                async with asyncio.timeout(max(_AUDIT_SECONDS, 2 * (monotonic() - began))):
+                async with asyncio.timeout(pause):
                     await self._audit_due.wait()
 
     async def read(self) -> None:

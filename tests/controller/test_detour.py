@@ -1,0 +1,88 @@
+import subprocess
+import sys
+
+import networkx as nx
+import numpy as np
+import pytest
+
+from steadywan._controller.books import Books
+from steadywan._controller.detour import detoured, last_resorts
+from steadywan._state.create import create_state
+from tests.instances import random_network, random_traffic
+
+
+@pytest.fixture(scope="module")
+def books(tmp_path_factory):
+    network, path = random_network(5, nodes=8), tmp_path_factory.mktemp("detour") / "state.db"
+    create_state(path, network, history=random_traffic(5, network, slots=3, mean=40), algorithm="sol", k=2)
+    return Books(path, None)
+
+
+def graph(network, down):
+    found = nx.DiGraph(ends for ends, link in network.link_index.items() if link not in down)
+    found.add_nodes_from(range(len(network.nodes)))
+    return found
+
+
+def has_path(tunnels, down):
+    live = graph(tunnels.network, down)
+    return np.array([nx.has_path(live, *ends) for ends in zip(tunnels.source, tunnels.target, strict=True)])
+
+
+def some_links(books, seed, share):
+    drawn = np.random.default_rng(seed).random(books.network.link_count) < share
+    return set(np.flatnonzero(drawn).tolist())
+
+
+@pytest.mark.parametrize("seed", range(25))
+def test_every_flow_with_a_path_gets_one_and_no_sound_bucket_moves(books, seed):
+    down = some_links(books, seed, 0.35)
+    now = books.now(down)
+    plan = detoured(now, ()) or now
+    tunnels = plan.tunnels
+    live = np.array([down.isdisjoint(tunnels.path_links(at).tolist()) for at in range(len(tunnels))])
+    assert np.array_equal(tunnels.flow_sum(plan.shares * live) == 1, has_path(tunnels, down))
+    sound = live[tunnels.flow_start[:-1, None] + now.table]
+    assert np.array_equal(plan.table[sound], now.table[sound])
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_a_switch_that_is_away_is_asked_for_nothing(books, seed):
+    now = books.now(some_links(books, seed, 0.2))
+    plan = detoured(now, ["n2"]) or now
+    for at in np.flatnonzero(plan.shares != plan.shares_before):
+        path = plan.tunnels.path(at)
+        assert path[0] != "n2"
+        assert "n2" not in path or plan.shares_before[at] > 0
+
+
+@pytest.mark.parametrize("seed", range(25))
+def test_held_links_are_released_only_where_they_connect_a_flow(books, seed):
+    dead = some_links(books, seed, 0.2)
+    held, tunnels = some_links(books, seed + 100, 0.3) - dead, books.plan.tunnels
+    released = last_resorts(books.now(dead | held), held)
+    assert np.array_equal(has_path(tunnels, dead | held - released), has_path(tunnels, dead))
+    assert bool(released) == (has_path(tunnels, dead) != has_path(tunnels, dead | held)).any()
+
+
+_KERNELS_OF_A_REROUTE = """
+import gc, sys
+from pathlib import Path
+from numba.core.dispatcher import Dispatcher
+from steadywan._controller.books import Books
+from steadywan._controller.detour import detoured
+from steadywan._controller.planner import Update
+from steadywan._state.deciding import without_deciding
+
+books = Books(Path(sys.argv[1]), None)
+plan = detoured(books.now(range(0, books.network.link_count, 3)), ())
+assert len(plan.tunnels) > len(books.plan.tunnels)
+Update.of(without_deciding(plan, books.past()), urgent=True)
+print(*sorted(k.__name__ for k in gc.get_objects() if issubclass(type(k), Dispatcher) and k.overloads))
+"""
+
+
+def test_a_reroute_needs_only_the_two_kernels_that_are_loaded_at_start(books):
+    command = [sys.executable, "-c", _KERNELS_OF_A_REROUTE, books.path]
+    run = subprocess.run(command, capture_output=True, text=True, check=False)
+    assert run.stdout.split() == ["along_paths", "link_sums"], run.stderr

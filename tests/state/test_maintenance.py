@@ -1,0 +1,103 @@
+"""status, drain, undrain, pause and resume, with no controller running."""
+
+import json
+
+import pytest
+
+LINKS = "source,target,capacity\nA,T,100\nA,Y,1000\nY,T,100\nB,Y,1000\nB,X,1000\nX,Z,1000\nZ,T,1000\n"
+TUNNELS = "tunnel,source,target,path\na,A,T,A>T\nb,A,T,A>Y>T\nc,B,T,B>Y>T\nd,B,T,B>X>Z>T\n"
+
+
+@pytest.fixture
+def wan(site):
+    """To empty A>T, B must first make room on Y>T."""
+    site.links.write_text(LINKS)
+    files = "--tunnels", site.write("paths.csv", TUNNELS), "--history", matrix(site, 0, 100, 100)
+    site.run("init", site.links, "--algorithm", "sol", "--forecast", "last", *files)
+    return site
+
+
+def matrix(site, slot, a, b):
+    return site.write(f"m{slot}.csv", f"slot,A>T,B>T\n{slot},{a},{b}\n")
+
+
+def used(site):
+    found = site.json("show")
+    return {
+        "".join(path): found["shares"][name] for name, path in found["tunnels"].items() if path[-1] == "T"
+    }
+
+
+def status(site):
+    done = site.cli("status", site.state, "--json")
+    found = json.loads(done.out)
+    assert done.code == bool(found["attention"]) == site.cli("status", site.state).code
+    return found
+
+
+def test_a_drain_is_staged_outlasts_steps_and_events_and_can_be_taken_back(wan):
+    before = used(wan)
+    assert "A>T is drained" in wan.run("drain", "A>T", "--dry-run").out
+    assert used(wan) == before
+    wan.run("drain", "T>A", "--out", wan.folder / "plan")
+    plan = json.loads((wan.folder / "plan" / "plan.json").read_text())
+    assert (len(plan["stages"]), plan["congestion_free"]) == (2, True)
+    assert "drained already" in wan.run("drain", "A>T").out
+    for capacity in (0, 100):
+        wan.run("step", "--events", wan.write("events.csv", f"source,target,capacity\nA,T,{capacity}\n"))
+        assert status(wan)["attention"] == []
+    wan.run("step", matrix(wan, 1, 100, 100))
+    assert used(wan) == {"AYT": 1, "BXZT": 1}
+    assert status(wan)["links_drained"] == ["A>T", "T>A"]
+    wan.run("undrain", "A>T")
+    assert (used(wan), status(wan)["links_drained"]) == (before, [])
+    wan.run("undo")
+    assert status(wan)["links_drained"] == ["A>T", "T>A"]
+
+
+def test_a_drain_warns_of_overload_and_strands_traffic_only_by_force(wan):
+    wan.run("drain", "X")
+    assert status(wan)["nodes_drained"] == ["X"]
+    assert "overloaded: Y>T at 200" in wan.run("drain", "A>T").err
+    assert status(wan)["attention"] == ["Overloaded: Y>T at 200.0%."]
+    assert "would strand 1 flow, with 100 Mbit/s, such as B>T" in wan.refusal("drain", "B>Y")
+    wan.run("drain", "B>Y", "--force")
+    found = status(wan)
+    assert found["flows_without_path"] == {"B>T": 100}
+    assert found["attention"] == ["No path is left for B>T: 100 Mbit/s is dropped."]
+
+
+@pytest.mark.parametrize(
+    ("command", "target", "complaint"),
+    [
+        ("drain", "Q", "not a node"),
+        ("drain", "A>B", "is no link"),
+        ("drain", "A>Y>T", "is no link"),
+        ("drain", "", "not a node"),
+        ("undrain", "A>T", "Nothing is"),
+    ],
+)
+def test_a_wrong_target_is_refused(wan, command, target, complaint):
+    assert complaint in wan.refusal(command, target)
+
+
+def test_a_pause_moves_only_the_flows_that_lose_a_tunnel(wan):
+    wan.run("pause")
+    assert "paused" in wan.run("step", matrix(wan, 1, 100, 200)).out
+    assert (used(wan), status(wan)["paused"]) == ({"AT": 1, "BYT": 1}, True)
+    wan.run("step", "--events", wan.write("events.csv", "source,target,capacity\nA,T,0\n"))
+    assert used(wan) == {"AYT": 1, "BYT": 1}
+    assert status(wan)["links_down"] == ["A>T", "T>A"]
+    wan.run("resume")
+    assert used(wan) == {"AYT": 1, "BYT": 1}
+    wan.run("step", matrix(wan, 2, 100, 200))
+    assert used(wan) == {"AYT": 1, "BXZT": 1}
+
+
+def test_status_shows_a_doubted_measurement_until_the_next(wan):
+    wan.run("step", matrix(wan, 1, 1e12, 100))
+    wan.run("pause")
+    assert [doubt["reason"] for doubt in status(wan)["doubts"]] == ["impossible"]
+    assert "Doubted slot 1" in wan.run("status").out
+    wan.run("step", matrix(wan, 2, 100, 100))
+    assert status(wan)["doubts"] == []
