@@ -29,9 +29,8 @@ class FileRig(ExitStack):
 
     def __enter__(self):
         with ExitStack() as made:
-            self.fabric = made.enter_context(Fabric(self.network))
+            self.fabric = made.enter_context(Fabric(self.network, default_timers=True))
             self.ovs = self.fabric.ovs
-            self.ovs.vsctl("clear", "Open_vSwitch", ".", "other_config")  # the switch's own timers
             self.state, self.out = self.ovs.folder / "state.db", self.ovs.folder / "plan"
             self.packets = made.enter_context(Packets(self.fabric, seconds=600))
             self.push(made.pop_all())

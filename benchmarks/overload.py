@@ -38,7 +38,7 @@ def swap(max_stages, skew=SKEW):
 def main():
     rows = []
     for algorithm in ("steady", "shortest"):
-        run = run_lab(None, None, LabOptions(algorithm=algorithm), shape=True)
+        run = run_lab(None, None, LabOptions(algorithm=algorithm, shape=True))
         rows.append([f"`{algorithm}`", run.updates, run.sent, run.lost, run.overruns])
     print_table(["`lab --shape` under", "updates", "sent", "lost", "of them by a busy machine"], rows)
     print_table(

@@ -2,7 +2,6 @@
 
 import json
 import sqlite3
-import time
 from contextlib import closing
 from pathlib import Path
 
@@ -59,10 +58,11 @@ def test_files_and_apply_carry_on_and_add_protection(rig, cli):
     wait_for(lambda: rig.packets.paths((A, D), 1) == [(A, B, A, C, E, D)])
 
 
-def test_the_controller_carries_on(rig):
-    with closing(Control(rig.state, ["--interval", 1.5, "--drain", 0.4], "")) as control:
+def test_the_controller_carries_on_and_apply_leaves_the_switches_to_it(rig, cli):
+    with closing(Control(rig.state, ["--interval", 1.5, "--drain", 0.4], "", rig.ovs.folder)) as control:
         control.wait_for_log(" is in force")
-        time.sleep(0.5)
+        assert cli("backup", rig.state, "copy.db").code == 0
+        assert "A controller is in charge" in cli("apply", "copy.db").err
     assert rig.packets.sent > 200
     assert len(rig.packets.lost()) <= rig.fabric.overruns()
     assert (D, E, C, A) in rig.packets.paths((D, A), 100)

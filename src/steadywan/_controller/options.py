@@ -43,12 +43,15 @@ class LabOptions:
     interval: float = 2.0
     rate: float = 1_000.0  # packets a second in the busiest slot
     fail: str | None = None
+    shape: bool = False
+    bfd: int = 1_000  # milliseconds. One busy process serves all switches, so a short timer would misfire
     algorithm: str = "steady"
 
     def __post_init__(self) -> None:
         _check_range("seconds", self.seconds, 1, MOST_LAB_SECONDS)
         _check_range("interval", self.interval, 0.5, MOST_LAB_SECONDS)
         _check_range("rate", self.rate, 1, MOST_PACKETS_A_SECOND)
+        _check_range("bfd", self.bfd, 0, 10_000)
 
 
 def _check_range(name: str, value: float, least: float, most: float) -> None:

@@ -33,9 +33,7 @@ _SECONDS_TO_REROUTE = 30
 _MBPS_A_PACKET = FRAME_BYTES * 8e-6
 
 
-def run_lab(
-    network_source: Any, traffic_source: Any, options: LabOptions, *, shape: bool = False, **settings: Any
-) -> LabResult:
+def run_lab(network_source: Any, traffic_source: Any, options: LabOptions, **settings: Any) -> LabResult:
     require_machine()
     slots = ceil(options.seconds / options.interval)
     network, traffic = lab_trace(network_source, traffic_source, slots, Settings.of(settings))
@@ -43,7 +41,7 @@ def run_lab(
     # One machine cannot send a WAN's traffic, so each packet a second stands for this many Mbit/s.
     worth = float(traffic.demand.sum(axis=1).max()) / options.rate
     _say(f"Building {len(network.nodes)} switches. A packet a second stands for {worth:.3g} Mbit/s.")
-    with _interrupted_by_signals(), Fabric(network) as fabric:
+    with _interrupted_by_signals(), Fabric(network, bfd=options.bfd) as fabric:
         _say("Starting the controller. The first time, its solver is compiled.")
         state, scale = fabric.ovs.folder / "lab.db", worth / _MBPS_A_PACKET
         create_state(
@@ -56,7 +54,7 @@ def run_lab(
             **{name: settings[name] for name in ("tunnels", "k", "seed") if name in settings},
         )
         with Packets(fabric, options.seconds) as packets:
-            with shaped(fabric, worth) if shape else nullcontext():
+            with shaped(fabric, worth) if options.shape else nullcontext():
                 updates, failed_at = asyncio.run(
                     _play(state, fabric, packets, traffic, worth, options, failing)
                 )

@@ -51,7 +51,9 @@ class LabResult:
                 f"This machine was too busy for Open vSwitch to read {self.overruns:,} packets in time. "
                 "Lower --rate."
             )
-        if self.outage_seconds is not None:
+        if self.outage_seconds == 0:
+            lines.append("No packet was lost after the link failed.")
+        elif self.outage_seconds is not None:
             lines.append(
                 f"The last packet to be lost was sent {self.outage_seconds:.3f} s after the link failed."
             )

@@ -25,6 +25,9 @@ def lab(
     shape: Annotated[
         bool, typer.Option("--shape", help="Limit the cables' rates, so that overload drops packets.")
     ] = False,
+    bfd: Annotated[
+        int, typer.Option(metavar="MS", help="Between BFD's packets on each cable; 0 for none.")
+    ] = LabOptions.bfd,
     algorithm: Annotated[str, typer.Option(metavar="NAME", help="The scheme.")] = LabOptions.algorithm,
     as_json: JsonFlag = False,
     **settings: Any,
@@ -32,6 +35,8 @@ def lab(
     """Run the controller on Open vSwitch with real packets, in private network namespaces. Needs root."""
     from steadywan._lab.lab import run_lab
 
-    options = LabOptions(seconds=seconds, interval=interval, rate=rate, fail=fail, algorithm=algorithm)
-    result = run_lab(network, traffic, options, shape=shape, **settings)
+    options = LabOptions(
+        seconds=seconds, interval=interval, rate=rate, fail=fail, shape=shape, bfd=bfd, algorithm=algorithm
+    )
+    result = run_lab(network, traffic, options, **settings)
     print_json(result.summary()) if as_json else print(result)

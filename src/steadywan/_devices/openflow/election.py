@@ -97,6 +97,15 @@ class MasterRole:
         raise SwitchError("another controller has taken over")
 
 
+async def has_master(dial: Dial) -> bool:
+    """Whether a switch shows a master's heartbeat now."""
+    with suppress(SwitchError, OSError), closing(await dial()) as connection:
+        if (last := await _generation_at(connection)) != _NO_GENERATION:
+            await asyncio.sleep(_QUIET_POLLS * _POLL_SECONDS)
+            return last != await _generation_at(connection)
+    return False
+
+
 async def _generation_at(connection: Connection) -> int:
     return await _request(connection, of.OFPCR_ROLE_NOCHANGE, 0)
 

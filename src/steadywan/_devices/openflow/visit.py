@@ -10,13 +10,17 @@ from functools import partial
 
 import numpy as np
 
+from steadywan._base.errors import InputError
 from steadywan._devices.device import Deployment
 from steadywan._devices.openflow.connection import SwitchError
+from steadywan._devices.openflow.dial import connect
+from steadywan._devices.openflow.election import has_master
 from steadywan._devices.openflow.entries import Entries, FlowEntry, GroupEntry, entry_of
 from steadywan._devices.openflow.failover import scattered_order
 from steadywan._devices.openflow.phases import installed_rules, inventory_of
 from steadywan._devices.openflow.pipeline import flow_group, ingress_rules
-from steadywan._devices.openflow.rules import NetworkRules, Role, steers
+from steadywan._devices.openflow.probe_frames import PROBE_COOKIE
+from steadywan._devices.openflow.rules import NetworkRules, steers
 from steadywan._devices.openflow.session import Session
 from steadywan._model.arrays import Ints
 from steadywan._update.buckets.table import Installed
@@ -39,7 +43,10 @@ async def visiting(
         asyncio.create_task(each.keep_connected(tls, timeout, lambda port, up: None))
         for each in visit.sessions.values()
     ]
+    dials = [partial(connect, each.switch, tls, timeout) for each in visit.sessions.values()]
     try:
+        if any(await asyncio.gather(*map(has_master, dials))):
+            raise InputError("A controller is in charge of these switches. Stop it, or leave them to it.")
         await visit.look()
         yield visit
     finally:
@@ -145,5 +152,5 @@ def _encoded(rules: NetworkRules) -> Entries:
 
 
 def _is_of_a_plan(entry: FlowEntry | GroupEntry) -> bool:
-    """The controller has rules of its own."""
-    return isinstance(entry, GroupEntry) or entry.cookie >> 32 & 0xFFFF <= Role.BYPASS
+    """The controller has rules for its probes."""
+    return isinstance(entry, GroupEntry) or entry.cookie != PROBE_COOKIE
