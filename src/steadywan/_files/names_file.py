@@ -7,7 +7,7 @@ from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from itertools import compress
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -24,6 +24,8 @@ from steadywan._model.network import Network
 
 _AS_NUMBERS = {4: ">u4", 16: "S16"}  # types that sort as addresses of so many bytes do
 _NAME_HEADINGS = ("name", "host", "hostname", "address", "prefix", "ip")
+
+AnySettings = TypeVar("AnySettings", bound=ReadSettings)
 
 
 class Names:
@@ -78,10 +80,10 @@ class Names:
 
 
 def read_names(settings: ReadSettings) -> Names | None:
-    return None if settings.names is None else Names(names_document(settings))
+    return None if settings.names is None else Names(_document(settings))
 
 
-def names_document(settings: ReadSettings) -> Document:
+def _document(settings: ReadSettings) -> Document:
     source: Any = settings.names
     plain = replace(settings, columns=None)
     if isinstance(source, Mapping):
@@ -91,6 +93,11 @@ def names_document(settings: ReadSettings) -> Document:
         ]
         return Document("names", "".join(map(csv_line, rows)).encode(errors="replace"), plain)
     return read_document(source, plain, limits.STRUCTURED_BYTES, name="names")
+
+
+def with_names_copied(settings: AnySettings) -> AnySettings:
+    """Settings that no longer need the names file."""
+    return replace(settings, names=names.exact) if (names := read_names(settings)) else settings
 
 
 def node_lookup(network: Network, settings: ReadSettings, *, skipping: bool = False) -> NodeLookup:

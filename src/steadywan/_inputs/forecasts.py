@@ -1,6 +1,7 @@
 """The forecaster that `--forecast` names: a kind, a file, or the user's own."""
 
 import logging
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -24,7 +25,7 @@ def make_forecaster(
     """`trace` is the whole scaled trace in a replay, and None in live operation, where no future exists."""
     choice = settings.forecast
     if is_frame(choice):
-        choice = load_traffic(choice, network, settings)
+        choice = load_traffic(choice, network, replace(settings, counters=False))
     if settings.forecast_error and choice != "oracle":
         raise InputError(
             "--forecast-error is the error of the oracle. Add --forecast oracle, or leave it out."
@@ -45,7 +46,7 @@ def make_forecaster(
     if choice == "oracle":
         return Oracle(trace, settings.forecast_error, settings.seed)
 
-    given = load_traffic(choice, network, settings)
+    given = load_traffic(choice, network, replace(settings, counters=False))
     scored = range(trace.slot_count)[settings.start :][: settings.slots]
     return Given(given, trace, network, settings.scale, scored)
 

@@ -13,6 +13,7 @@ from steadywan._base.settings import Settings
 from steadywan._devices.catalogue import DEFAULT_KIND, KINDS, kind_named, read_device, require_routers
 from steadywan._devices.device import Device, Failover
 from steadywan._files.text.csv_writing import atomic_write
+from steadywan._files.text.document import is_path
 from steadywan._inputs.prices import load_prices
 from steadywan._model.network import Network
 from steadywan._schemes.catalogue import make_scheme, unused_settings_note
@@ -81,6 +82,7 @@ def create_state(
         failover=failover_for(equipment.kind, protect),
         templated=given is None,
         hosts=hosts_text(used),
+        names_file=os.path.abspath(settings["names"]) if is_path(settings.get("names")) else None,
         prices=prices,
     )
     capacity = network.capacity

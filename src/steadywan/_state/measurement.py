@@ -38,8 +38,10 @@ class Measurement:
     traffic: Traffic
 
     @classmethod
-    def read(cls, source: Any, network: Network, settings: Settings) -> "Measurement":
-        traffic = load_traffic(source, network, settings, keep_missing=True)
+    def read(
+        cls, source: Any, network: Network, settings: Settings, seconds: float | None = None
+    ) -> "Measurement":
+        traffic = load_traffic(source, network, settings, keep_missing=True, usual_slot=seconds)
         if np.isnan(traffic.demand).all():
             raise InputError(f"{traffic.name} has no rates: every cell is empty. Give a measured matrix.")
         for note in notes_keeping_slots(traffic):
@@ -50,11 +52,13 @@ class Measurement:
     def read_for(cls, source: Any, setup: Setup) -> "Measurement":
         """With the state's own copy of the hosts file."""
         if setup.hosts is None:
-            return cls.read(source, setup.network, setup.settings)
+            return cls.read(source, setup.network, setup.settings, setup.slot_seconds)
         with TemporaryDirectory() as folder:
             copy = Path(folder, "hosts")
             copy.write_text(setup.hosts, "utf-8-sig")
-            return cls.read(source, setup.network, replace(setup.settings, hosts=str(copy)))
+            return cls.read(
+                source, setup.network, replace(setup.settings, hosts=str(copy)), setup.slot_seconds
+            )
 
     def label(self, row: int) -> str | None:
         if self.traffic.times is not None:

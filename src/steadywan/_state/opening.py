@@ -9,8 +9,10 @@ import numpy as np
 
 from steadywan._base.errors import InputError
 from steadywan._base.settings import Settings
+from steadywan._files.names_file import node_lookup, with_names_copied
 from steadywan._files.networks.read import load_network
 from steadywan._files.text.document import is_path
+from steadywan._files.traces.window import slot_seconds
 from steadywan._inputs.tunnels import make_tunnels
 from steadywan._model.arrays import Bools, Floats
 from steadywan._model.network import Network
@@ -35,6 +37,9 @@ class Opening:
         past = _history(history, network, settings)
         if settings.load is not None:
             settings = replace(settings, scale=_scale_for_load(network, past, settings), load=None)
+        # --from and --until choose the history, and must not shut out the slots that follow it.
+        settings = with_names_copied(replace(settings, since=None, until=None))
+        node_lookup(network, settings)  # refuses bad names now, and not at the first step
         flows = (past.traffic.source, past.traffic.target) if past else (np.zeros(0, np.int64),) * 2
         wanted = np.full((len(network.nodes),) * 2, past is None and pairs is None)
         if growth.lists_tunnels(settings) and (
@@ -50,9 +55,11 @@ class Opening:
         for note in notes:
             log.warning(note)
         if past is None:
-            return cls(settings, tunnels, np.zeros((0, len(source))), None, None)
+            return cls(settings, tunnels, np.zeros((0, len(source))), None, slot_seconds(settings))
         measured = growth.demand_of(past.scaled(network, settings.scale), tunnels)
-        return cls(settings, tunnels, measured, past.last_label, past.traffic.slot_seconds)
+        return cls(
+            settings, tunnels, measured, past.last_label, past.traffic.slot_seconds or slot_seconds(settings)
+        )
 
 
 def read_network(source: Any, settings: Settings) -> Network:
@@ -66,6 +73,8 @@ def _history(source: Any, network: Network, settings: Settings) -> Measurement |
     if source is None:
         if settings.start or settings.load is not None:
             raise InputError("--start and --load are about the history. Add --history, or leave them out.")
+        if settings.since or settings.until:
+            raise InputError("--from and --until are about the history. Add --history, or leave them out.")
         return None
     past = Measurement.read(source, network, settings)
     if settings.start > (count := past.traffic.slot_count):

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from steadywan._base.errors import InputError
+from steadywan._files.names_file import node_lookup, with_names_copied
 from steadywan._inputs.prices import load_prices
 from steadywan._inputs.tunnels import make_tunnels
 from steadywan._model.arrays import Bools
@@ -92,7 +93,12 @@ def extend(
         setup, old = state.setup, state.network
         if os.path.isfile(setup.settings.hosts or ""):
             setup = replace(setup, hosts=hosts_text(setup.settings))
+        if os.path.isfile(setup.names_file or ""):
+            setup = replace(
+                setup, settings=with_names_copied(replace(setup.settings, names=setup.names_file))
+            )
         grown = old if network is None else growth.joined(old, read_network(network, setup.settings))
+        node_lookup(grown, setup.settings)  # refuses bad names now, and not at the next step
         templated = setup.templated and inventory is None
         source = None if templated else inventory or setup.device
         device = checked_device(source, setup.device.kind, grown, setup.device, is_new=network is not None)

@@ -113,7 +113,7 @@ class Planner:
         A pair that is left out had no traffic, and NaN is a missing measurement. So is what looks like a
         fault of measurement, with a warning and an entry in `doubts`, unless you `trust` the matrix.
         """
-        measurement = Measurement.read(matrix, self._network, self._settings)
+        measurement = Measurement.read(matrix, self._network, self._settings, self._slot_seconds)
         doubt = time_doubt(measurement, self._label, self._slot_seconds, self._slot, self._doubts)
         if doubt and not (trust or self._settings.trust):
             self._doubt((doubt,))

@@ -31,6 +31,7 @@ class Setup(Deployment):
     slot_seconds: float | None
     templated: bool  # the user gave no inventory, so its values are made up
     hosts: str | None = None  # the text of the file that `settings.hosts` names, which may be gone by now
+    names_file: str | None = None  # of which `settings.names` is a copy
     prices: Prices | None = None
 
     @property
@@ -71,7 +72,7 @@ class Setup(Deployment):
         network = self.network
         facts: dict[str, Any] = {
             "scheme": self.scheme,
-            "settings": self.settings.as_json(),
+            "settings": self.settings.as_json() | {"names": self.settings.names},
             "max_stages": self.max_stages,
             "slot_seconds": self.slot_seconds,
             "network": {"name": network.name, "nodes": network.nodes, "aliases": network.aliases},
@@ -81,6 +82,7 @@ class Setup(Deployment):
             "failover": self.failover,
             "templated": self.templated,
             "hosts": self.hosts,
+            "names_file": self.names_file,
         }
         arrays = {f"network.{name}": getattr(network, name) for name in _NETWORK_ARRAYS}
         lasting = self.tunnels.only(~self.tunnels.gained)
@@ -119,5 +121,6 @@ class Setup(Deployment):
             failover=facts.get("failover", "next"),
             templated=facts["templated"],
             hosts=facts.get("hosts"),
+            names_file=facts.get("names_file"),
             prices=prices,
         )

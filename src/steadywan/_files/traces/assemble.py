@@ -14,13 +14,19 @@ from steadywan._files.notes import ESTIMATED, RENUMBERED, Notes
 from steadywan._files.traces.part import Pairs, Part
 from steadywan._files.traces.quantity import doubt_counters
 from steadywan._files.traces.timeline import even_slots, months_of, repeat_remedy, stamp_text
-from steadywan._files.traces.window import slot_seconds, within_bounds
+from steadywan._files.traces.window import within_bounds
 from steadywan._model.arrays import Floats, Ints, Times, starts
 from steadywan._model.traffic import Traffic
 
 
 def assemble(
-    name: str, parts: list[Part], pairs: Pairs, settings: ReadSettings, notes: Notes, keep_missing: bool
+    name: str,
+    parts: list[Part],
+    pairs: Pairs,
+    settings: ReadSettings,
+    notes: Notes,
+    keep_missing: bool,
+    slot: float | None,
 ) -> Traffic:
     nodes = pairs.network.nodes
     parts, skipped = _without_skipped(name, within_bounds(name, _in_order(parts, notes), settings))
@@ -28,7 +34,7 @@ def assemble(
     limits.check(name, sum(len(part.demand) for part in parts) * len(flows), limits.CELLS, "slots × flows")
     demand = _joined(parts, flows, pairs, notes)
     total, rows = np.nansum(demand) + skipped if skipped else 0, len(demand)
-    times, first_slot, seconds = None, None, np.full(1, slot_seconds(settings) or np.nan)
+    times, first_slot, seconds = None, None, np.full(1, slot or np.nan)
     if parts[0].clock is None:
         empty = int(np.count_nonzero(np.isnan(demand)))
     else:

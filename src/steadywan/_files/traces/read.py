@@ -57,11 +57,18 @@ def read_traffic(source: Any, network: Network, **settings: Unpack[ReadKeywords]
 
 
 def load_traffic(
-    source: Any, network: Network, settings: ReadSettings, *, keep_missing: bool = False, absent: float = 0.0
+    source: Any,
+    network: Network,
+    settings: ReadSettings,
+    *,
+    keep_missing: bool = False,
+    absent: float = 0.0,
+    usual_slot: float | None = None,
 ) -> Traffic:
     """With `keep_missing`, what was not measured stays NaN. Pairs that a file does not list are no flows.
 
-    `absent` is the rate of a flow in a slot that does not list it.
+    `absent` is the rate of a flow in a slot that does not list it. `usual_slot` is the seconds to
+    divide amounts by where neither the file nor --slot tells them.
     """
     pairs = Pairs(node_lookup(network, settings, skipping=True), absent)
     bounds(settings)  # refused now, and not after a long read
@@ -78,11 +85,18 @@ def load_traffic(
         else "traffic"
     )
     gatherer = Gatherer(name, settings, Notes(), absent)
-    return assembled(_parts(source, pairs, settings, gatherer), pairs, settings, gatherer, keep_missing)
+    return assembled(
+        _parts(source, pairs, settings, gatherer), pairs, settings, gatherer, keep_missing, usual_slot
+    )
 
 
 def assembled(
-    found: Iterable[Part | None], pairs: Pairs, settings: ReadSettings, gatherer: Gatherer, keep_missing: bool
+    found: Iterable[Part | None],
+    pairs: Pairs,
+    settings: ReadSettings,
+    gatherer: Gatherer,
+    keep_missing: bool,
+    usual_slot: float | None = None,
 ) -> Traffic:
     parts, cells = [], 0
     for part in filter(None, found):
@@ -94,7 +108,15 @@ def assembled(
         cells += part.demand.size
         limits.check(gatherer.name, cells, limits.CELLS, "slots × flows")
         parts.append(part)
-    return assemble(gatherer.name, parts + gatherer.parts(), pairs, settings, gatherer.notes, keep_missing)
+    return assemble(
+        gatherer.name,
+        parts + gatherer.parts(),
+        pairs,
+        settings,
+        gatherer.notes,
+        keep_missing,
+        gatherer.slot or usual_slot,
+    )
 
 
 def _from_object(traffic: Traffic, pairs: Pairs, settings: ReadSettings, keep_missing: bool) -> Traffic:
