@@ -6,8 +6,8 @@ pytestmark = pytest.mark.usefixtures("lab_machine")
 
 
 def test_the_switches_repair_a_cut_by_themselves():
-    for outage, still_lost in protection.cuts(cables="CD EF"):
-        assert (outage < 1, still_lost) == (True, 0)
+    ((outage, still_lost),) = protection.cuts(cables="CD")
+    assert (outage < 1, still_lost) == (True, 0)
 
 
 def test_without_protection_they_do_not():

@@ -23,7 +23,7 @@ def rig(lab_machine, monkeypatch):
             database.executescript((RELEASED / "state.sql").read_text())
         for name, lines in json.loads((RELEASED / "rules.json").read_text()).items():
             rig.ovs.ofctl("bundle", bridge(rig.network.node_index[name]), "-", stdin="\n".join(lines))
-        rig.packets.set_rates({(A, D): 50, (D, A): 150})
+        rig.packets.set_rates({(A, D): 50, (D, A): 300})
         yield rig
 
 
@@ -61,8 +61,8 @@ def test_files_and_apply_carry_on_and_add_protection(rig, cli):
 def test_the_controller_carries_on_and_apply_leaves_the_switches_to_it(rig, cli):
     with closing(Control(rig.state, ["--interval", 1.5, "--drain", 0.4], "", rig.ovs.folder)) as control:
         control.wait_for_log(" is in force")
+        control.wait_for(lambda: (D, E, C, A) in rig.packets.paths((D, A), 20))
         assert cli("backup", rig.state, "copy.db").code == 0
         assert "A controller is in charge" in cli("apply", "copy.db").err
     assert rig.packets.sent > 200
     assert len(rig.packets.lost()) <= rig.fabric.overruns()
-    assert (D, E, C, A) in rig.packets.paths((D, A), 100)
