@@ -4,7 +4,7 @@ import sys
 from dataclasses import dataclass
 
 import pytest
-from hypothesis import HealthCheck, settings
+from hypothesis import HealthCheck, Phase, settings
 
 from benchmarks.cases import DATA
 from steadywan._cli.app import main
@@ -17,6 +17,7 @@ settings.register_profile(
     deadline=None,
     max_examples=25,
     database=None,
+    phases=(Phase.explicit, Phase.generate),  # no shrinking: a smaller seed is no simpler a case
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")

@@ -27,6 +27,7 @@ ONLINE = {
     "min-mlu": "min_mlu.MinMlu",
     "shortest": "shortest_ecmp.Shortest",
     "ecmp": "shortest_ecmp.Ecmp",
+    "igp": "igp.Igp",
 }
 # These run only when named.
 _VARIANTS = {"sol-untied": "sol_greedy.UntiedSol"}

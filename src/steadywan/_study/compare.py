@@ -37,7 +37,7 @@ log = logging.getLogger("steadywan")
 Algorithms = str | Iterable[str | Scheme] | Mapping[str, str | Scheme]
 
 # The size, in slots times links of tunnels, at which each takes a few minutes.
-_LARGEST_UNASKED = {"min-mlu": 1.5e8, "static": 1.5e8, "opt": 1.5e8}
+_LARGEST_UNASKED = {"min-mlu": 1.5e8, "igp": 1.5e8, "static": 1.5e8, "opt": 1.5e8}
 # These are of use for research alone, so each gets about half a minute.
 _LARGEST_UNASKED |= dict.fromkeys(("ra-cap", "rhc-cap", "afhc-cap"), 1e7)
 # Where changes of rate are charged, `opt` has only linear programs.
@@ -60,6 +60,10 @@ def compare(
     prepared = prepare(network, traffic, Settings.of(settings))
     problem, used, notes = prepared.problem, prepared.settings, list(prepared.notes)
     chosen = named or _affordable(problem, notes)
+    if not (named or used.auto_tunnels):
+        chosen.pop("igp", None)  # its paths would join the tunnels that the user chose
+    elif not used.auto_tunnels and "igp" in chosen.values():
+        notes.append("igp takes the IGP's own paths, while all other schemes, opt too, keep to the tunnels.")
     notes += filter(None, [unused_settings_note(chosen.values(), used)])
     online = {
         name: make_scheme(scheme, used)

@@ -24,6 +24,13 @@ def igp_weights(network: Network) -> Floats:
     return np.where(weight > 0, weight, _FREE_LINK * weight[weight > 0].min())
 
 
+def weights_note(network: Network) -> str | None:
+    if network.weight is None or not np.isnan(network.weight).any():
+        return None
+    link = network.link_name(int(np.isnan(network.weight).argmax()))
+    return f"{network.name}: link {link} has no weight, so the IGP is taken to count hops on every link."
+
+
 class IgpRouting:
     """The routing over the links whose `capacity` is above 0. Flow f runs from `source[f]` to `target[f]`."""
 

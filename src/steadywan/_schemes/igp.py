@@ -1,0 +1,25 @@
+"""`igp`: what a network does without traffic engineering."""
+
+import logging
+
+import numpy as np
+
+from steadywan._model.arrays import Bools
+from steadywan._schemes.scheme import Slot, Split
+from steadywan._tunnels.igp import IgpRouting, weights_note
+
+
+class Igp:
+    """It brings the IGP's own paths, whatever the tunnels are."""
+
+    def __init__(self) -> None:
+        self._known: tuple[Bools, Split] | None = None
+
+    def decide(self, slot: Slot) -> Split:
+        tunnels, up = slot.tunnels, slot.capacity > 0
+        if self._known is None and (note := weights_note(tunnels.network)):
+            logging.getLogger("steadywan").warning(note)
+        if self._known is None or not np.array_equal(self._known[0], up):
+            routing = IgpRouting(tunnels.network, slot.capacity, tunnels.source, tunnels.target)
+            self._known = up, Split(*routing.paths())
+        return self._known[1]
