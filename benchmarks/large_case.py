@@ -14,8 +14,8 @@ from steadywan._model.problem import Problem
 from steadywan._model.traffic import Traffic
 
 
-def large_case(name="Kdl", slots=4, history=0, share_of_flows=1.0, seed=0):
-    """Gravity demand with 15% noise, growing 3% a scored slot, on up to 4 edge-disjoint tunnels a flow.
+def large_case(name="Kdl", slots=4, history=0, share_of_flows=1.0, seed=0, kind="edksp"):
+    """Gravity demand with 15% noise, growing 3% a scored slot, on tunnels of this kind.
 
     A link's capacity is its shortest-path load, or the 60th percentile of those if that is more, times a
     factor from 0.85 to 1.8. `history` slots without growth come first, for a scheme to learn errors from.
@@ -32,7 +32,12 @@ def large_case(name="Kdl", slots=4, history=0, share_of_flows=1.0, seed=0):
     shortest = Overlay(tunnels, network.capacity).cheapest(tunnels.hops)
     load = tunnels.link_load(gravity[tunnels.flow] * shortest)
     capacity = np.maximum(load, np.percentile(load, 60)) * rng.uniform(0.85, 1.8, len(load))
-    tunnels = replace(tunnels, network=replace(network, capacity=capacity))
+    network = replace(network, capacity=capacity)
+    if kind == "edksp":
+        tunnels = replace(tunnels, network=network)
+    else:
+        del tunnels
+        tunnels, _ = make_tunnels(network, source, target, Settings(tunnels=kind))
 
     demand = rng.lognormal(0, 0.15, (history + slots, len(gravity)))
     demand *= gravity

@@ -72,13 +72,14 @@ def replay_in_hindsight(
     """Where paths may be gained, it starts from every tunnel in the ledger, so that no scheme beats `opt`."""
     began, rules = work_clock(), PathRules.of(settings)
     ledger = ledger or Ledger(problem)
-    answer = solve_in_hindsight(
-        name, rules.reopened(problem, ledger.tunnels) if rules.grows else problem, settings
-    )
+    if rules.grows:
+        from steadywan._schemes.optimum import with_more_paths
+
+        problem = rules.reopened(problem, ledger.tunnels)
+        problem = with_more_paths(problem, rules, settings.solver, static=name == "static")
+    answer = solve_in_hindsight(name, problem, settings)
     seconds = work_clock() - began
-    return score_splits(answer.problem, answer.splits, ledger).outcome(
-        seconds, answer.gap, answer.lower_bound
-    )
+    return score_splits(problem, answer.splits, ledger).outcome(seconds, answer.gap, answer.lower_bound)
 
 
 def score_splits(problem: Problem, splits: Iterable[Floats], ledger: Ledger | None = None) -> Scorer:

@@ -1,11 +1,18 @@
 """`min-mlu`: the least peak utilisation for this slot's forecast, then the least routing cost."""
 
+from dataclasses import dataclass, replace
+
 import numpy as np
 from scipy import sparse
 
 from steadywan._model.arrays import Floats, coarse
 from steadywan._model.network import utilization
-from steadywan._schemes.scheme import Slot
+from steadywan._model.overlay import Overlay
+from steadywan._schemes.paths.limit import within_limit
+from steadywan._schemes.paths.offers import cheaper_paths
+from steadywan._schemes.paths.peak import least_peak, relieving_paths
+from steadywan._schemes.paths.slot import PricedPaths, Solved
+from steadywan._schemes.scheme import Slot, Split
 from steadywan._solver.highs import LinearProgram, Model, incidence, ownership
 from steadywan._solver.peak.fast import DEFAULT_GAP, FastPeaks
 from steadywan._solver.slot.program import SlotProgram
@@ -16,45 +23,77 @@ _OVER_PEAK = (10.0, 100.0, 1000.0)
 # Room above the least peak, so that rounding cannot leave the second program without a solution.
 _LEEWAY = 1e-10
 _TIE = 1e-6
+_PATH_GAP, _MOST_ROUNDS = 1e-5, 60
 
 
 class MinMlu:
-    """Nothing is carried from slot to slot, so that a fresh process decides the same."""
+    """Nothing but its tunnels is carried from slot to slot, so that a fresh process decides the same."""
 
     def __init__(self, solver: str = "auto", gap: float | None = None) -> None:
         self._solver, self._wanted_gap = solver, gap
         self.gap: float | None = None
+        self.gap_all_paths: float | None = None
 
-    def decide(self, slot: Slot) -> Floats:
-        overlay, tunnels, demand = slot.overlay, slot.tunnels, slot.demand
-        routing = slot.costs.routing_price(tunnels, demand)
-        idle = (demand == 0) & (tunnels.flow_sum(routing) == 0)
-        cheapest = overlay.cheapest(np.where(idle[tunnels.flow], slot.costs.length(tunnels), routing))
-        solver = SlotSolver(self._solver, self._wanted_gap)
-        self.gap = None
-        if not demand[overlay.served].any():
-            return cheapest
-        if solver.is_exact(tunnels):
-            return _exactly(slot, routing, cheapest)
-        shares, self.gap = _approximately(slot, routing, solver, self._wanted_gap or DEFAULT_GAP)
-        return np.where(idle[tunnels.flow], cheapest, shares)
+    def decide(self, slot: Slot) -> Floats | Split:
+        rules, solver = slot.options.rules, SlotSolver(self._solver, self._wanted_gap)
+        answer = self._solve(slot, solver, grows=rules.grows)
+        bound = answer.bound_all_paths
+        while rules.grows:
+            if (overlay := within_limit(answer.overlay, answer.shares, rules.most_in_use)) is answer.overlay:
+                break
+            answer = self._solve(replace(slot, overlay=overlay, room=0), solver, grows=False)
+        peak = answer.peak(slot.demand)
+        self.gap = None if answer.bound is None else max(0.0, 1 - answer.bound / peak)
+        self.gap_all_paths = None if bound is None else max(0.0, 1 - bound / peak)
+        return Split(answer.overlay.tunnels, answer.shares) if rules.grows else answer.shares
+
+    def _solve(self, slot: Slot, solver: SlotSolver, *, grows: bool) -> "_Answer":
+        if not slot.demand[slot.overlay.served].any():
+            return _Answer(slot.overlay, _cheapest(slot))
+        if solver.is_exact(slot.tunnels):
+            return _exactly_over_all_paths(slot) if grows else _exactly(slot)[0]
+        return _approximately(slot, solver, self._wanted_gap or DEFAULT_GAP, grows=grows)
 
 
-def _approximately(slot: Slot, routing: Floats, solver: SlotSolver, gap: float) -> tuple[Floats, float]:
-    """A split and the gap of its peak. Half of `gap` goes to finding the peak, half to shorter routes."""
-    unit, tunnels = slot.demand.max(), slot.tunnels
-    overlay = slot.overlay.resized(coarse(slot.capacity / unit))
-    demand, routing = coarse(slot.demand / unit), coarse(routing / (routing.max() or 1))
+@dataclass(frozen=True, eq=False)
+class _Answer:
+    overlay: Overlay
+    shares: Floats
+    bound: float | None = None  # on the peak, over these tunnels; None if the peak is the least
+    bound_all_paths: float | None = None
 
-    def peak_of(shares: Floats) -> float:
-        return float(utilization(tunnels.link_load(demand[tunnels.flow] * shares), overlay.capacity).max())
+    def peak(self, demand: Floats) -> float:
+        tunnels = self.overlay.tunnels
+        load = tunnels.link_load(demand[tunnels.flow] * self.shares)
+        return float(utilization(load, self.overlay.capacity).max(initial=0))
 
-    least = FastPeaks(overlay, gap / 2).solve(demand)
-    shares, limit, nothing = least.shares, least.value * (1 + gap / 2), np.zeros(len(routing))
-    typical_price = (routing * shares).sum() / demand.sum() or 1
+    def routing(self, slot: Slot) -> float:
+        return float((slot.costs.routing_price(self.overlay.tunnels, slot.demand) * self.shares).sum())
+
+
+def _cheapest(slot: Slot) -> Floats:
+    """Each flow on its cheapest tunnel, or on its shortest if it costs nothing on any."""
+    tunnels, routing = slot.tunnels, slot.routing_price
+    idle = (slot.demand == 0) & (tunnels.flow_sum(routing) == 0)
+    return slot.overlay.cheapest(np.where(idle[tunnels.flow], slot.costs.length(tunnels), routing))
+
+
+def _approximately(slot: Slot, solver: SlotSolver, gap: float, *, grows: bool) -> _Answer:
+    """Half of `gap` goes to finding the peak, half to shorter routes."""
+    unit, anywhere = slot.demand.max(), None
+    overlay, demand = slot.overlay.resized(coarse(slot.capacity / unit)), coarse(slot.demand / unit)
+    if grows:
+        overlay, least, anywhere = least_peak(slot.options, overlay, demand, gap / 2, slot.room)
+    else:
+        least = FastPeaks(overlay, gap / 2).solve(demand)
+    room = slot.room - len(overlay.tunnels) + len(slot.tunnels)
+    found, limit = _Answer(overlay, least.shares), least.value * (1 + gap / 2)
+    routing = coarse(slot.costs.routing_price(overlay.tunnels, slot.demand) / unit)
+    typical_price = (routing * least.shares).sum() / demand.sum() or 1
     for steepness in _OVER_PEAK:
+        nothing = np.zeros(len(routing))
         program = SlotProgram(
-            overlay=overlay.resized(overlay.capacity * least.value),
+            overlay=found.overlay.resized(overlay.capacity * least.value),
             routing=routing,
             update=nothing,
             installed=nothing,
@@ -62,23 +101,61 @@ def _approximately(slot: Slot, routing: Floats, solver: SlotSolver, gap: float) 
             weight=np.ones(1),
             knees=np.ones(1),
             slopes=np.full(1, steepness * typical_price),
-            start=shares,
+            start=found.shares,
             pinned=~overlay.served,
         )
-        shares = solver.solve(program).shares
-        if (peak := peak_of(shares)) <= limit:
+        if grows:
+            left = room - len(routing) + len(overlay.tunnels)
+            solved = PricedPaths(replace(slot, overlay=found.overlay, room=left), solver, demand, 0).grown(
+                program
+            )
+        else:
+            solved = Solved(program, solver.solve(program))
+        found = _Answer(solved.program.overlay.resized(overlay.capacity), solved.answer.shares)
+        routing = solved.program.routing
+        if (peak := found.peak(demand)) <= limit:
+            shares = found.shares
             break
     else:
-        shares = shares + (least.shares - shares) * (peak - limit) / (peak - least.value)
-    return shares, max(0.0, 1 - least.lower_bound / peak_of(shares))
+        lowest = found.overlay.tunnels.carry(least.shares, least.tunnels)
+        shares = found.shares + (lowest - found.shares) * (peak - limit) / (peak - least.value)
+    slot = replace(slot, overlay=found.overlay.resized(slot.overlay.capacity))
+    idle = (slot.demand == 0) & (slot.tunnels.flow_sum(routing) == 0)
+    shares = np.where(idle[slot.tunnels.flow], _cheapest(slot), shares)
+    own_bound = least.lower_bound if slot.tunnels is least.tunnels else anywhere
+    return _Answer(slot.overlay, shares, own_bound, anywhere)
 
 
-def _exactly(slot: Slot, routing: Floats, cheapest: Floats) -> Floats:
+def _exactly_over_all_paths(slot: Slot) -> _Answer:
+    """New paths serve the peak for as long as any lowers it, and then the routing cost."""
+    demand, options, lengths = slot.demand, slot.options, slot.costs.link_lengths(slot.tunnels.network)
+    bound, first = 0.0, None
+    for _ in range(_MOST_ROUNDS):
+        found, peak_price, routing_price = _exactly(slot)
+        first = first or found
+        new, reached = relieving_paths(options, slot.overlay, demand, found.shares, peak_price, _PATH_GAP)
+        bound = max(bound, reached)
+        if not len(new) or bound >= found.peak(demand) * (1 - _PATH_GAP):
+            new, saved, _ = cheaper_paths(options, slot.overlay, demand, lengths + routing_price, _PATH_GAP)
+            if saved.sum() <= _PATH_GAP * found.routing(slot):
+                break
+        if not len(new := new.only(np.arange(len(new)) < slot.room)):
+            break
+        overlay = slot.overlay.over(slot.tunnels.joined(new), others_live=True)
+        slot = replace(slot, overlay=overlay, room=slot.room - len(new))
+    assert first is not None
+    lower = found.peak(demand) < first.peak(demand) * (1 - _PATH_GAP)
+    shorter = found.routing(slot) < first.routing(slot) * (1 - _PATH_GAP)
+    return replace(found if lower or shorter else first, bound_all_paths=bound)
+
+
+def _exactly(slot: Slot) -> tuple[_Answer, Floats, Floats]:
     """One aim after the other: weighed in one objective, they span more digits than HiGHS can tell apart.
 
     The variables are the rates that leave the cheapest tunnels, then the peak as a load on the mean link.
+    With the answer come the link prices of each aim.
     """
-    overlay, tunnels = slot.overlay, slot.tunnels
+    overlay, tunnels, routing, cheapest = slot.overlay, slot.tunnels, slot.routing_price, _cheapest(slot)
     rate = slot.demand[tunnels.flow]
     other = np.flatnonzero(overlay.live & (cheapest == 0) & (rate > 0))
     home = np.flatnonzero(cheapest)
@@ -98,9 +175,15 @@ def _exactly(slot: Slot, routing: Floats, cheapest: Floats) -> Floats:
         row_upper=coarse(np.r_[slot.demand, -slot.link_load(cheapest)] / unit),
     )
     model = Model(program)
-    least = model.solve().objective
-    model.set_columns(np.r_[detour_price, 0], program.lower, np.r_[program.upper[:-1], least * (1 + _LEEWAY)])
-    moved = model.solve().values[:-1] * unit / rate[other]
+    lowest = model.solve()
+    model.set_columns(
+        np.r_[detour_price, 0], program.lower, np.r_[program.upper[:-1], lowest.objective * (1 + _LEEWAY)]
+    )
+    shortest = model.solve()
+    moved = shortest.values[:-1] * unit / rate[other]
     shares = cheapest - np.bincount(home, moved, len(tunnels))
     shares[other] = moved
-    return overlay.normalised(shares)
+    peak_price, routing_price = (
+        np.maximum(-each.row_duals[tunnels.flow_count :], 0) for each in (lowest, shortest)
+    )
+    return _Answer(overlay, overlay.normalised(shares)), peak_price, routing_price * typical_price

@@ -1,18 +1,22 @@
 """`opt`: the cheapest schedule there is, found with the whole trace in sight."""
 
 import logging
+from dataclasses import replace
 
 import numpy as np
 
 from steadywan._base.errors import InputError
 from steadywan._model.problem import Problem
+from steadywan._schemes.paths.trace import with_paths_that_pay
 from steadywan._schemes.scheme import Hindsight
 from steadywan._solver.trace.arrays import Answer, Trace
 from steadywan._solver.trace.bandwidth import solve_bandwidth
 from steadywan._solver.trace.exact import refine
-from steadywan._solver.trace.fast import LOOSEST_GAP, Decomposition
+from steadywan._solver.trace.fast import LOOSEST_GAP, TIGHTEST_GAP, Decomposition
+from steadywan._tunnels.rules import PathRules
 
-_EXACT_GAP = 1e-7
+_EXACT_GAP, _PATH_GAP = 1e-7, 1e-6
+_MOST_SHARES_PRICED_EXACTLY = 20_000
 _SEED_ROUNDS = 30
 # Counted in tunnels times slots, and set by memory.
 _MOST_REFINED_SHARES, _MOST_SHARES = 25_000_000, 100_000_000
@@ -33,7 +37,7 @@ def cheapest_schedule(problem: Problem, solver: str, gap: float | None, *, stati
             f"or leave {name} out of --algorithms."
         )
     if not tunnels:
-        return Hindsight(problem, [np.zeros(0)] * slots, gap=0.0, lower_bound=0.0)
+        return Hindsight([np.zeros(0)] * slots, gap=0.0, lower_bound=0.0)
     trace = Trace.of(problem, static=static)
     answer = _solve(trace, solver, gap)
     rounding = _ROUNDING * (answer.lower_bound + (answer.link_prices * trace.capacity).sum())
@@ -46,7 +50,24 @@ def cheapest_schedule(problem: Problem, solver: str, gap: float | None, *, stati
             name,
             100 * reached,
         )
-    return Hindsight(problem, trace.splits(problem, answer.plan), gap=reached, lower_bound=bound * trace.unit)
+    return Hindsight(trace.splits(problem, answer.plan), gap=reached, lower_bound=bound * trace.unit)
+
+
+def with_more_paths(problem: Problem, rules: PathRules, solver: str, *, static: bool) -> Problem:
+    """`problem` with the paths that `opt` or `static` would gain."""
+    shares = len(problem.tunnels) * len(problem.scored)
+    if not 0 < shares <= _MOST_SHARES:
+        return problem
+    if solver != "fast" and shares <= _MOST_SHARES_PRICED_EXACTLY:
+        return with_paths_that_pay(
+            problem, rules, lambda trace: _solve(trace, solver, None), _PATH_GAP, static=static
+        )
+    return with_paths_that_pay(problem, rules, _roughly, TIGHTEST_GAP, static=static)
+
+
+def _roughly(trace: Trace) -> Answer:
+    """Enough for link prices."""
+    return Decomposition(replace(trace, bandwidth=False)).run(TIGHTEST_GAP, _SEED_ROUNDS)
 
 
 def _solve(trace: Trace, solver: str, gap: float | None) -> Answer:

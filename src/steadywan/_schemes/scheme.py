@@ -9,7 +9,6 @@ from steadywan._forecast.outlook import Outlook
 from steadywan._model.arrays import Bools, Floats, read_only
 from steadywan._model.costs import Costs
 from steadywan._model.overlay import Overlay
-from steadywan._model.problem import Problem
 from steadywan._model.tunnels import Tunnels
 from steadywan._tunnels.rules import PathOptions, PathRules
 
@@ -94,7 +93,6 @@ class Scheme(Protocol):
 class Hindsight:
     """The answer of a scheme that sees the whole trace."""
 
-    problem: Problem  # as given, or with the paths that the scheme gained
     splits: Iterable[Floats]  # one a scored slot
     gap: float | None = None  # 1 − lower_bound / total
     lower_bound: float | None = None

@@ -3,6 +3,7 @@
 import numpy as np
 
 from steadywan._model.arrays import Bools, Floats
+from steadywan._model.overlay import Overlay
 from steadywan._model.tunnels import Tunnels
 from steadywan._tunnels.cheapest import Cheapest
 from steadywan._tunnels.rules import PathOptions
@@ -32,3 +33,20 @@ def allowed_paths(
         found = found.joined(paths.only(pays & options.allows(paths)))
         wanted = wanted & (paths.flow_sum((~pays).astype(np.float64)) == 0)
     return found
+
+
+def cheaper_paths(
+    options: PathOptions, overlay: Overlay, demand: Floats, price: Floats, margin: float
+) -> tuple[Tunnels, Floats, float]:
+    """The paths that beat every live tunnel of their flow by the share `margin`, and what each would save.
+
+    With them comes the cost of all demand on its cheapest paths, whether those may be tunnels or not.
+    """
+    tunnels, cheapest = overlay.tunnels, options.search.under(price)
+    active = overlay.served & (demand > 0)
+    own = np.where(active, tunnels.flow_min(np.where(overlay.live, tunnels.path_sum(price), np.inf)), 0)
+    dearest = own * (1 - margin)
+    new = allowed_paths(options, cheapest, price, cheapest.cost < dearest, dearest)
+    new = new.only(tunnels.find(new) < 0)
+    saved = demand[new.flow] * (own[new.flow] - new.path_sum(price))
+    return new, saved, float(demand[active] @ cheapest.cost[active])

@@ -6,6 +6,7 @@ from time import monotonic
 import numpy as np
 
 from steadywan._model.arrays import Floats
+from steadywan._model.overlay import Overlay
 from steadywan._model.tunnels import Tunnels
 from steadywan._schemes.paths import kernels
 from steadywan._schemes.paths.limit import within_limit
@@ -19,13 +20,17 @@ _MOST_ROUNDS = 60
 _MARGIN = 5.0
 # With one scenario prices often jump from link to link for some rounds before the cost falls again.
 _PATIENCE = 4
+# With this many tunnels a hedged solve is dear. It is then given only those in use and the paths that paid at
+# the last slot's prices, and is repeated only for flows that would save this share of their cost.
+_LARGE, _URGENT = 200_000, 0.4
 
 
 @dataclass(frozen=True, eq=False)
 class Solved:
     program: SlotProgram  # over the tunnels that the answer has shares for
     answer: SlotAnswer
-    gap_all_paths: float | None = None  # known for one scenario
+    bound: float | None = None  # over all paths; known for one scenario
+    gap_all_paths: float | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,35 +50,53 @@ class PricedPaths:
         self, program: SlotProgram, stop_at: float = np.inf, answer: SlotAnswer | None = None
     ) -> Solved:
         """An `answer` over the program's own tunnels spares the first solve."""
-        slot, grows = self.slot, self.slot.options.rules.grows
-        answer = answer or self.solver.solve(program, stop_at)
+        solved = self._limited(self.grown(program, stop_at, answer), stop_at)
+        if solved.bound is None:
+            return solved
+        value = solved.program.value(solved.answer.shares)
+        return replace(solved, gap_all_paths=max(0.0, 1 - solved.bound / value) if value > 0 else 0.0)
+
+    def grown(
+        self, program: SlotProgram, stop_at: float = np.inf, answer: SlotAnswer | None = None
+    ) -> Solved:
+        """The same, whatever number of tunnels a flow comes to use."""
+        slot, grows, given = self.slot, self.slot.options.rules.grows, program.start
+        gap, prices = self.solver.wanted_gap(slot.tunnels), self.solver.link_prices
         unhedged = len(program.weight) == 1 and slot.costs.alpha is None and slot.costs.beta is None
+        margin, large = _MARGIN * gap, len(slot.tunnels) > _LARGE and not self.solver.is_exact(slot.tunnels)
+        if (
+            grows
+            and large
+            and not unhedged
+            and prices is not None
+            and slot.installed[slot.tunnels.gained].any()
+        ):
+            program = _in_use(program)
+            program = self._with(
+                program, program.start, self._offers(program, program.start, prices, margin, 0)[0]
+            )
+            margin = _URGENT
+        first = best = latest = Solved(program, answer or self.solver.solve(program, stop_at))
         if not (grows or unhedged) or not len(slot.tunnels):
-            return Solved(program, answer)
-        gap = self.solver.wanted_gap(slot.tunnels)
-        first = best = latest = Solved(program, answer)
+            return first
         bound, stalled = 0.0, 0
         for _ in range(_MOST_ROUNDS):
-            new, saving, reached = self._offers(latest, _MARGIN * gap)
+            program, answer = latest.program, latest.answer
+            new, reached = self._offers(program, answer.shares, answer.link_prices, margin, gap)
             bound = max(bound, reached)
-            if not len(new) or saving <= gap * _routing(latest) or monotonic() >= stop_at:
+            if not len(new) or monotonic() >= stop_at:
                 break
-            grown = self._with(latest, new)
-            latest = Solved(grown, self.solver.solve(grown, stop_at))
+            program = self._with(program, answer.shares, new)
+            latest = Solved(program, self.solver.solve(program, stop_at))
             stalled = 0 if latest.answer.value < best.answer.value * (1 - gap) else stalled + 1
             if latest.answer.value < best.answer.value * (1 - gap * (best is first)):
                 best = latest
             if stalled >= (_PATIENCE if unhedged else 1) and not self.solver.is_exact(slot.tunnels):
                 break
-        tunnels = best.program.overlay.tunnels
         if best is not latest:
             self.solver.link_prices = best.answer.link_prices
-        best = replace(best, program=replace(best.program, start=tunnels.carry(program.start, slot.tunnels)))
-        best = self._limited(best, stop_at)
-        if not unhedged:
-            return best
-        value = best.program.value(best.answer.shares)
-        return replace(best, gap_all_paths=max(0.0, 1 - bound / value) if value > 0 else 0.0)
+        start = best.program.overlay.tunnels.carry(given, slot.tunnels)
+        return Solved(replace(best.program, start=start), best.answer, bound if unhedged else None)
 
     def solve_again(self, program: SlotProgram, stop_at: float) -> Solved:
         """Over the tunnels that the program has."""
@@ -89,14 +112,16 @@ class PricedPaths:
                 break
             program = replace(program, overlay=overlay, start=overlay.repaired(program.start, -shares))
             start = np.where(program.pinned[overlay.tunnels.flow], program.start, overlay.normalised(shares))
-            solved = Solved(program, self.solver.solve(replace(program, start=start), stop_at))
+            solved = Solved(program, self.solver.solve(replace(program, start=start), stop_at), solved.bound)
         return solved
 
-    def _offers(self, solved: Solved, margin: float) -> tuple[Tunnels, float, float]:
-        """The paths that pay, what they save at present prices, and a bound on the cost over all paths."""
-        program, options, costs = solved.program, self.slot.options, self.slot.costs
+    def _offers(
+        self, program: SlotProgram, shares: Floats, prices: Floats, margin: float, enough: float
+    ) -> tuple[Tunnels, float]:
+        """The paths that pay, if all save the share `enough` of the cost; and a bound over all paths."""
+        options, costs = self.slot.options, self.slot.costs
         overlay, tunnels, demand = program.overlay, program.overlay.tunnels, self.demand
-        congestion = np.clip(solved.answer.link_prices, 0, program.slopes.sum())
+        congestion = np.clip(prices, 0, program.slopes.sum())
         per_hop = self.update_share * costs.update_weight
         by_traffic = costs.update_cost != "rules"
         price = costs.link_lengths(tunnels.network) + congestion + per_hop * by_traffic
@@ -113,7 +138,7 @@ class PricedPaths:
             program.routing,
             program.update,
             np.array(program.installed),
-            solved.answer.shares,
+            shares,
         )
         kernels.savings(held, np.array(demand), congestion, entry, margin, least, saved)
         bound = float(least.sum()) - program.capacity_worth(congestion)
@@ -122,17 +147,15 @@ class PricedPaths:
         room = self.slot.room - np.count_nonzero(tunnels.key >= self.slot.tunnels.key_count)
         if np.count_nonzero(wanted) > room:
             wanted[np.argsort(-saved * wanted, kind="stable")[max(int(room), 0) :]] = False
-        if not wanted.any():
-            return options.search.flows, 0.0, bound
+        if saved[wanted].sum() <= enough * (program.routing * shares).sum():
+            return options.search.flows, bound
         dearest = cheapest.cost + np.divide(saved, demand, out=np.zeros_like(saved), where=wanted)
         new = allowed_paths(options, cheapest, price, wanted, dearest)
-        new = new.only(tunnels.find(new) < 0)
-        return new, float(saved[new.flow].sum()), bound
+        return new.only(tunnels.find(new) < 0), bound
 
-    def _with(self, solved: Solved, new: Tunnels) -> SlotProgram:
-        """The program with more tunnels, starting from its answer."""
-        program, costs = solved.program, self.slot.costs
-        old = program.overlay.tunnels
+    def _with(self, program: SlotProgram, shares: Floats, new: Tunnels) -> SlotProgram:
+        """The program with more tunnels, starting from these shares."""
+        old, costs = program.overlay.tunnels, self.slot.costs
         tunnels, places = old.joined(new), old.flow_start[new.flow + 1]
         return replace(
             program,
@@ -142,9 +165,13 @@ class PricedPaths:
                 program.update, places, costs.update_price(new, self.demand) * self.update_share
             ),
             installed=np.insert(program.installed, places, 0),
-            start=np.insert(solved.answer.shares, places, 0),
+            start=np.insert(shares, places, 0),
         )
 
 
-def _routing(solved: Solved) -> float:
-    return float((solved.program.routing * solved.answer.shares).sum())
+def _in_use(program: SlotProgram) -> SlotProgram:
+    """The program without its idle tunnels."""
+    overlay, kept = program.overlay, (program.start > 0) | (program.installed > 0)
+    arrays = {name: getattr(program, name)[kept] for name in ("routing", "update", "installed", "start")}
+    overlay = Overlay.known(overlay.tunnels.only(kept), overlay.capacity, overlay.live[kept])
+    return replace(program, overlay=overlay, **arrays)
