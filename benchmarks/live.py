@@ -15,6 +15,7 @@ import sys
 import time
 
 from benchmarks import live_faults as faults
+from benchmarks import protection
 from benchmarks.cases import reference_case
 from benchmarks.live_rig import DRAIN, FLOWS, FULL, LONG, MBPS_A_PACKET, A, B, D, Rig, wait_for
 from benchmarks.measure import print_table
@@ -158,6 +159,11 @@ def _lost(run):
     )
 
 
+def _bypass(quick):
+    outages = [outage for outage, _ in protection.cuts(cables="CD" if quick else protection.CABLES)]
+    yield f"a link is cut with no controller: longest of {len(outages)}", "50 ms", _ms(max(outages))
+
+
 def _silent(quick):
     yield "a link drops all, one way", "4 s", _ms(faults.silent_link(both_ways=False))
     yield "a link drops all, both ways", "4 s", _ms(faults.silent_link(both_ways=True))
@@ -255,7 +261,7 @@ def _geant(quick):
         yield f"{name}, {lab['updates']} updates", "", f"{_lost(lab)}, splits within {error:.1%}{outage}"
 
 
-_USUAL = (_silent, _bfd, _crash, _flap, _cut, _disk, _audit, _rivals, _standby, _drain, _updates)
+_USUAL = (_bypass, _silent, _bfd, _crash, _flap, _cut, _disk, _audit, _rivals, _standby, _drain, _updates)
 ROWS = {each.__name__[1:]: each for each in (*_USUAL, _soak, _splits, _demand, _kills, _geant)}
 
 
