@@ -45,8 +45,10 @@ def restore(state: Path, copy: Path) -> int:
 
 
 def _refuse_same(state: Path, copy: Path) -> None:
-    if copy.is_dir() or (state.exists() and copy.exists() and state.samefile(copy)):
-        raise InputError(f"{copy} is a folder or the state itself. Name a file of its own for the copy.")
+    if copy.exists() and (not copy.is_file() or (state.exists() and state.samefile(copy))):
+        raise InputError(
+            f"{copy} is the state itself, or no plain file. Name a file of its own for the copy."
+        )
 
 
 def _make_writable(state: Path) -> None:
