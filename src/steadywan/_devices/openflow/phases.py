@@ -28,7 +28,7 @@ class Phase:
 def phases(plan: Rollout, *, whole: bool = True, again: bool = False) -> list[Phase]:
     """Always install, each of `plan.stages`, and remove; the first and the last may have no changes.
 
-    With `whole=False` the changes are the same and come sooner, but `rules` leaves out unchanged flows.
+    With `whole=False` the changes are the same and come sooner, but `rules` leaves out some that stay.
     A plan of `extend` that moves no share may still have one stage, for the ingress rules of a new setup.
     With `again`, the changes lose no packet on switches that already have some or all of the plan.
     """
@@ -61,24 +61,37 @@ def inventory_of(setup: Deployment) -> Inventory:
     return cast("OpenFlow", setup.device).inventory
 
 
-def installed_rules(setup: Deployment, installed: Installed, flows: Ints | None = None) -> NetworkRules:
+def installed_rules(
+    setup: Deployment, installed: Installed, flows: Ints | None = None, bypasses: bool = True
+) -> NetworkRules:
     tunnels = setup.tunnels
     flows = np.arange(tunnels.flow_count) if flows is None else flows
     present = (bucket_counts(tunnels, installed.table) > 0) | np.isin(tunnels.key, installed.spare)
     present &= np.isin(tunnels.flow, flows)
     return network_rules(
-        inventory_of(setup), tunnels, installed.table, np.flatnonzero(present), flows, setup.failover
+        inventory_of(setup),
+        tunnels,
+        installed.table,
+        np.flatnonzero(present),
+        flows,
+        setup.failover,
+        bypasses,
     )
 
 
 def _ends(plan: Rollout, spare: Ints, whole: bool) -> tuple[NetworkRules, NetworkRules]:
     setup, earlier, tunnels, table = plan.setup, plan.earlier, plan.tunnels, plan.before.table
-    flows = np.arange(tunnels.flow_count)
+    flows, bypasses = np.arange(tunnels.flow_count), True
     if earlier and (earlier.device, earlier.failover) == (setup.device, setup.failover) and not whole:
         touched = (plan.shares != plan.shares_before) | np.isin(tunnels.key, plan.before.spare)
         flows = np.union1d(tunnels.flow[touched], flows[len(table) :])
-    old = installed_rules(earlier, Installed(table, spare), flows[flows < len(table)]) if earlier else {}
-    new = installed_rules(setup, Installed(plan.table, spare[:0]), flows)
+        bypasses = not np.array_equal(earlier.network.capacity, setup.network.capacity)
+    old = (
+        installed_rules(earlier, Installed(table, spare), flows[flows < len(table)], bypasses)
+        if earlier
+        else {}
+    )
+    new = installed_rules(setup, Installed(plan.table, spare[:0]), flows, bypasses)
     return {name: old.get(name, {}) for name in new}, new
 
 

@@ -47,13 +47,14 @@ def network_rules(
     present: Ints,
     flows: Ints,
     failover: Failover = "next",
+    bypasses: bool = True,
 ) -> NetworkRules:
     """Each switch's rules: delivery, the tunnels at the positions `present`, and the ingress of `flows`."""
     if shortage := inventory.label_shortage(tunnels.key_count):
         raise InputError(shortage)
     placed = [*_delivery(inventory), *_exceptions(inventory, tunnels)]
     protected = failover == "bypass"
-    if protected:
+    if protected and bypasses:
         placed += bypass_rules(inventory, tunnels.network)
     for tunnel in present.tolist():
         placed += _tunnel(inventory, tunnels, tunnel, protected)
