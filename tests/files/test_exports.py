@@ -115,6 +115,7 @@ def test_the_refusal_of_a_case(data, case, message):
 @pytest.mark.parametrize(
     ("text", "settings", "forth", "back"),
     [
+        ("src,dst,speed,# of links,Service Status\na,b,1,3,up\na,b,1,1,Down", {}, 3, 3),
         ("src,dst,speed,Qty\na,b,10G,3", {}, 30_000, 30_000),
         ("src,dst,capacity,members\na,b,10G,3", {"columns": "members=members"}, 30_000, 30_000),
         ("src,dst,capacity\na,b,100G x 2", {}, 200_000, 200_000),
@@ -149,6 +150,9 @@ def test_other_links_of_these_kinds(tmp_path, text, settings, forth, back):
     ("text", "message"),
     [
         ("src,dst,capacity,State\na,b,5,Ohio", "line 2: 'Ohio'.*--columns ignore=State"),
+        ("src,dst,capacity,Lifecycle\na,b,5,Planned", "--columns status=Lifecycle"),
+        ("src,dst,capacity,reverse capacity\na,b,5,2", "Give each direction a row"),
+        ("Provider,A end,Z end,capacity\nx,a,b,1\ny,b,a,10", "--columns circuit=Provider"),
         ("src,dst,capacity,links\na,b,40G,4", "--columns members=links.*--columns ignore=links"),
         ("src,dst,capacity,length (furlongs)\na,b,1,5", "'furlongs' is no unit of length"),
         ("id,src,dst,capacity\n1,a,b,5\n2,b,a,7\n3,b,c,1", "--columns circuit=id"),
@@ -219,6 +223,11 @@ INFLUX = (
         (f"time,a>b (octets)\n{T0},3e9\n{T1},6e9", {}, [80, 160]),
         (f"time,a>b\n{T0},30\n{T1},60", {"traffic_unit": "Gbit"}, [100, 200]),
         (f"time,src,dst,rate (Gbit)\n{T0},a,b,3\n{T1},a,b,6", {}, [3000, 6000]),
+        (f"Volume in Gbit\ntime,a>b\n{T0},30\n{T1},60", {}, [100, 200]),
+        (f"time,a>b\n,GB\n{T0},3\n{T1},6", {}, [80, 160]),
+        (f"_time,src,dst,_value,_field\n{T0},a,b,3e9,bytes\n{T1},a,b,6e9,bytes", {}, [80, 160]),
+        (f"time,src,dst,ifHCOutOctets\n{T0},a,b,3e9\n{T1},a,b,6e9", {"counters": True}, [80]),
+        ("period,a>b\n2025.11,1\n2025.12,2\n2026.01,3", {}, [1, 2, 3]),
         ("src,dst,demand (Gbit)\na,b,3", {}, [3000]),
         ("slot,a>b (GB)\n0,3\n1,6", {"slot": "5m"}, [80, 160]),
         ("date,a>b (TB)\n2025-01-01,2.6784\n2025-02-01,2.4192\n2025-03-01,2.6784", {}, [8, 8, 8]),
@@ -252,6 +261,10 @@ def test_other_traffic_of_these_kinds(tmp_path, text, settings, rates):
     ("text", "settings", "message"),
     [
         ("period,a>b\n202551,1\n202552,2\n202601,3", {}, "line 4: 202601 follows 202552"),
+        ("period,a>b\n20254,1\n20261,2\n20262,3", {}, "20261 follows 20254"),
+        (f"start,end,src,dst,Mbps\n{T0},{T2},a,b,6\n{T2},{T3},a,b,3", {}, "line 3: the row lasts 300 s"),
+        (f"opened,closed,src,dst,bytes\n{T0},{T1},a,b,6", {"slot": "5m"}, "--columns time=opened"),
+        (f'time,src,dst,rate\n{T0},"a\nx",b,6', {}, "is not a node"),
         ("time,a>b\n850,1\n855,2\n900,3", {}, "digits of a calendar or a clock"),
         ("src,dst,Volume (Gbit)\na,b,3", {}, "--slot 5m.*--traffic-unit"),
         (f"time,a>b\n{T0},3 GB\n{T1},6 Gbps", {}, "line 3.*no amount"),
@@ -279,6 +292,13 @@ def test_other_traffic_of_these_kinds(tmp_path, text, settings, rates):
 def test_other_refused_traffic(tmp_path, text, settings, message):
     with pytest.raises(InputError, match=message):
         read_traffic(saved(tmp_path, text), NETWORK, **settings)
+
+
+def test_prose_and_json_beside_a_trace_are_left_out(tmp_path):
+    saved(tmp_path, "a>b\n5", "matrix")
+    saved(tmp_path, "The traffic flow over time\nwas taken here", "README")
+    saved(tmp_path, '{"rate": 5}', "about")
+    assert "left out 2 files" in read_traffic(tmp_path, NETWORK).notes[0]
 
 
 def test_a_prometheus_answer_with_gaps_and_several_series_a_flow(tmp_path):

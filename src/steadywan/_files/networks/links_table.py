@@ -11,7 +11,7 @@ from steadywan._files.networks.slips import note_slips
 from steadywan._files.node_lookup import folded, tidy
 from steadywan._files.notes import quoted
 from steadywan._files.planning_tools import has_table, model_table
-from steadywan._files.text.columns import is_named
+from steadywan._files.text.columns import IGNORED, UNUSED, is_named
 from steadywan._files.text.document import Document
 from steadywan._files.text.headings import is_tools_capacity, read_heading
 from steadywan._files.text.rates import BadValueError, parse_unit
@@ -19,14 +19,17 @@ from steadywan._files.text.table import Row, Table, columns_flag, find_table, ha
 
 _MONEY = re.compile(r"[$€£¥]|\b(?:usd|eur|gbp|chf|month|year)", re.IGNORECASE)
 _OWN_NAME = re.compile(
-    r"(?:link|service|cable)?[ _]?(?:id|ref\w*)|provider|carrier|vendor|supplier", re.IGNORECASE
+    r"(?:link|service|cable)?[ _]?(?:id|name|ref\w*)|provider|carrier|vendor|supplier", re.IGNORECASE
 )
+_WAY_BACK = re.compile(r"reverse|return|upstream|(?<![a-z])(?:back|[bz][ _>-]*(?:to[ _])?a)$", re.IGNORECASE)
+_OUT_OF_USE = re.compile(r"down|offline|planned|(?:de)?provisioning|decom\w*|out of service", re.IGNORECASE)
 _SIDE = re.compile(r"a[ _-]?(?:end|side|site)|(?:end|side|site|termination)[ _-]?a", re.IGNORECASE)
 
 
 def read_links(table: Table) -> Draft:
     table = _with_capacity_column(table)
     draft, rows = Draft(table.document), _without_comments(table, list(table))
+    _refuse_unread(table, rows)
     weighted, circuits = _has_weights(table, rows), []
     for row in rows:
         try:
@@ -104,6 +107,25 @@ def _link(row: Row, weighted: bool) -> Link:
     )
 
 
+def _refuse_unread(table: Table, rows: list[Row]) -> None:
+    """A column of no known meaning may still switch links off, or give the way back a capacity of its own."""
+    for column, heading in enumerate(table.header):
+        if heading in (IGNORED, UNUSED) or read_heading(heading).meaning:
+            continue
+        ignoring = columns_flag("ignore", heading)
+        if _WAY_BACK.search(heading) and re.search("cap|bandwidth|speed", heading, re.IGNORECASE):
+            raise table.document.error(
+                f"{quoted(heading)} cannot be used. Give each direction a row, or give {ignoring}.",
+                table.header_line,
+            )
+        for row in rows:
+            if _OUT_OF_USE.fullmatch(row.cells[column]):
+                raise row.error(
+                    f"{quoted(row.cells[column])} under {quoted(heading)} may mean that the link is not in "
+                    f"use. Give {columns_flag('status', heading)} if so, and else {ignoring}."
+                )
+
+
 def _without_comments(table: Table, rows: list[Row]) -> list[Row]:
     """A row that opens with a bare # is switched off, unless the # is part of a name or of every row's id."""
     lines = table.text.split("\n")
@@ -157,12 +179,12 @@ def _settle_directions(table: Table, draft: Draft, circuits: list[str]) -> None:
     own_name = next((cell for cell in table.header if _OWN_NAME.fullmatch(cell)), None)
     sided = _SIDE.fullmatch(table.header[table.column("source") or 0])
     # A list of directions has every row's reverse.
-    if 0 < len(turned) < len(open_links) and (own_name or sided):
+    if turned and ((own_name and sided) or (len(turned) < len(open_links) and (own_name or sided))):
         heading = own_name or table.written[table.column("source") or 0]
         two = f"give {columns_flag('circuit', own_name)}" if own_name else "swap the ends of one"
         raise table.document.error(
-            f"{quoted(turned[0].source)} and {quoted(turned[0].target)} have a row each way, unlike other "
-            f"pairs. If they are two circuits, {two}. If they are two directions, give "
+            f"{quoted(turned[0].source)} and {quoted(turned[0].target)} have a row each way. "
+            f"If they are two circuits, {two}. If they are two directions, give "
             f"{columns_flag('ignore' if own_name else 'source', heading)}.",
             turned[0].line,
         )

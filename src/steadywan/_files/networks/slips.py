@@ -1,6 +1,7 @@
 """Noticing a node that is only a typing slip of another."""
 
 import re
+import unicodedata
 from collections import defaultdict
 
 from steadywan._files.networks.draft import Draft
@@ -31,7 +32,7 @@ def note_slips(draft: Draft) -> None:
 
 def _keys(name: str) -> set[str]:
     """The name without its punctuation, and that less any one letter of a word of five or more."""
-    words = re.findall(r"[^\W\d_]+|\d+", name[:100].casefold())
+    words = re.findall(r"[^\W\d_]+|\d+", unicodedata.normalize("NFKC", name[:100]).casefold())
     keys = {"".join(f"<{word}>" if word.isdigit() else word for word in words)}
     for place, word in enumerate(words):
         for letter in range(len(word)) if len(word) > 4 and not word.isdigit() else ():

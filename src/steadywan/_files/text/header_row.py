@@ -44,7 +44,7 @@ def numbered(cells: list[str]) -> list[str]:
 
 def header_fault(cells: list[str], required: tuple[str, ...], columns: str | None) -> str | None:
     """What keeps a file's first row from being a header with the `required` columns."""
-    if len(cells) < 2 or not required:
+    if len(cells) < 2 or not required or cells[0].startswith(("[", "{")) or ">" in "".join(cells[:200]):
         return None
     meanings = {read_heading(cell).meaning for cell in renamed(cells, columns)[:200]}
     if is_data(cells) and meanings.isdisjoint(required):

@@ -22,8 +22,8 @@ _SYNONYMS = {
     "weight": "metric cost igp igpweight igpmetric igpcost ospfcost ospfweight isismetric",
     "km": "length distance dist lengthkm distancekm distkm kilometres kilometers",
     "time": "timestamp datetime ts t when starttime timeutc timestamputc epoch unixtime "
-    "stampinserted timestart windowstart intervalstart periodstart begin",
-    "until": "endtime timeend stoptime windowend intervalend periodend",
+    "stampinserted timestart windowstart intervalstart periodstart begin firstseen",
+    "until": "endtime timeend stoptime windowend intervalend periodend lastseen",
     "duration": "",
     "date": "day",
     "slot": "timeslot step timestep interval period",
@@ -32,11 +32,10 @@ _SYNONYMS = {
     "share": "fraction split ratio",
     "unit": "units uom capacityunit bandwidthunit speedunit demandunit trafficunit rateunit",
     "delay": "latency",
-    "status": "state operstatus operstate adminstatus adminstate ifoperstatus ifadminstatus circuitstatus "
-    "operationalstatus enabled active up isup inservice disabled down shutdown failed",
-    "circuit": "cid ckt",
-    "members": "count links circuits qty quantity membercount lagmembers lagsize bundlesize numlinks "
-    "nlinks numberoflinks nooflinks parallel parallellinks multiplicity",
+    "status": "state operstate adminstate enabled active up isup isactive isenabled inservice disabled down "
+    "shutdown failed",
+    "circuit": "cid ckt circuitno circuitnumber circuitref circuitreference",
+    "members": "count qty quantity lagsize bundlesize parallel multiplicity",
     "direction": "directionality",
     "sampling": "samplingrate samplerate samplinginterval",
 }
@@ -49,6 +48,14 @@ _OTHER_UNITS = re.compile(
 )
 _OCTETS = re.compile(r"(?<![a-z])(?:bytes|octets)(?![a-z])|(?:Bytes|Octets)(?![a-z])|OCTETS|BYTES")
 _MEANINGS = {word: name for name, words in _SYNONYMS.items() for word in (name, *words.split())}
+_PATTERNS = {
+    "status": re.compile(r"\w{,20}status"),
+    "members": re.compile(
+        r"(?:n|no|num|number)?(?:of)?(?:lag|bundle|parallel|member)?"
+        r"(?:members|links|circuits|wavelengths|waves)"
+        r"|(?:lag|bundle)?(?:member|circuit|port|wave|wavelength)s?count|(?:n|no|num|number)(?:of)?ports"
+    ),
+}
 _FILLER = re.compile(r"^link|(?:node|router|switch|site|pop)?(?:id|name)?$")
 BOOKKEEPING = re.compile(r"|(?:grand )?totals?|sum|index|id|no\.?|row|#|unnamed: \d+", re.IGNORECASE)
 _BRACKETED = re.compile(r"(.*)[(\[]([^()\[\]]*)[)\]]")
@@ -81,7 +88,8 @@ def read_heading(text: str) -> Heading:
     remarked = parse_unit(remark) or parse_amount(remark)
     for words, trailing in spellings:
         word = re.sub(r"[\W_]", "", words.casefold())
-        if meaning := _MEANINGS.get(word) or _MEANINGS.get(_FILLER.sub("", word)):
+        patterns = (meaning for meaning, pattern in _PATTERNS.items() if pattern.fullmatch(word))
+        if meaning := _MEANINGS.get(word) or _MEANINGS.get(_FILLER.sub("", word)) or next(patterns, None):
             written = trailing or remark
             return Heading(meaning, word == meaning, parse_unit(written), "" if remarked else remark, written)
     if len(name) > 2 and (alone := parse_unit(name)):

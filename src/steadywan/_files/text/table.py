@@ -40,7 +40,8 @@ from steadywan._files.text.workbook import sheets
 
 _WORDS = ("source", "target", "time", "date", "tunnel", "path")
 _UNIT_IN_TITLE = re.compile(
-    r"(?:[(\[]|\bin |\bunits?\W{1,3})([a-z]{1,9}(?:ps|/s)|[kmgt]?bytes|octets)\b", re.IGNORECASE
+    r"(?:[(\[]|\bin |\bunits?\W{1,3})([a-z]{1,9}(?:ps|/s)|[kmgt]i?b(?:its?|ytes?)?|bytes|octets)\b",
+    re.IGNORECASE,
 )
 
 Score = Callable[[list[str]], int]
@@ -176,6 +177,7 @@ class Table:
     @cached_property
     def _title_unit(self) -> str:
         unit = _unit_in(self.title)
+        unit = unit if self.amounts or parse_unit(unit) else ""  # "Links in GB"
         self.document.notes.add("took the unit {first} from the title.", bool(unit), unit)
         return unit
 
@@ -269,7 +271,7 @@ def find_table(document: Document, score: Score) -> Table | None:
                     while not cells[-1]:
                         cells.pop()
                     best, table = points, Table(sheet, delimiter, cells, line, end, text[:begin][:2000])
-                    skipped = table_in_title(above)
+                    skipped = None if delimiter == " " else table_in_title(above)
                 above.append((line, cells[:200]))
         if table and skipped:
             raise sheet.error(
@@ -316,6 +318,8 @@ def _with_units_row(table: Table) -> Table:
         return table
     spelled = {column: cell.strip("()[]") for column, cell in enumerate(cells)}
     units = {
-        at: text for at, text in spelled.items() if len(text) > 2 and (parse_unit(text) or parse_amount(text))
+        at: text
+        for at, text in spelled.items()
+        if (len(text) > 2 and parse_unit(text)) or (len(text) > 1 and parse_amount(text))
     }
     return replace(table, header_line=line, body=end, units=units) if units else table

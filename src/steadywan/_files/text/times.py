@@ -150,8 +150,7 @@ def _moments(document: Document, texts: Sequence[str], lines: Sequence[int | Non
 
 def _starts(texts: Sequence[str]) -> Sequence[str]:
     """`08:00-08:15` is a range and stands for its start, unless the ends can be one zone's offsets."""
-    ranges = list(takewhile(bool, map(_RANGE.fullmatch, texts)))
-    found = [match for match in ranges if match and len(match["start"]) - len(match["end"]) in (-1, 0, 1)]
+    found = [match for match in takewhile(bool, map(_RANGE.fullmatch, texts)) if match]
     if not found or len(found) < len(texts):
         return texts
     starts, ends = (

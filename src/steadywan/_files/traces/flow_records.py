@@ -10,7 +10,7 @@ import numpy as np
 from steadywan._files.notes import quoted
 from steadywan._files.text.columns import collector
 from steadywan._files.text.table import Table, columns_flag
-from steadywan._files.text.times import seconds_of
+from steadywan._files.text.times import is_time, seconds_of
 from steadywan._files.traces.gather import Gatherer, series_codes
 from steadywan._files.traces.long_columns import Blocks, LongColumns, time_texts
 from steadywan._files.traces.part import Pairs, Part
@@ -30,8 +30,16 @@ def read_records(columns: LongColumns, pairs: Pairs, gatherer: Gatherer, source:
     if columns.span is not None and gatherer.slot is None:
         raise document.error("flow records fill no slots of their own. Gather them, as with --slot 5m.")
     if not columns.when:
+        for column in columns.further:
+            if re.search(r":|^1[4-9]\d{8}|^\d{4}-", cell := table.first_row[column]) and is_time(cell):
+                heading = table.written[column]
+                raise document.error(
+                    f"{quoted(heading)} holds times. Give {columns_flag('time', heading)}, or else "
+                    f"{columns_flag('ignore', heading)} if all records are of one slot.",
+                    table.header_line,
+                )
         gatherer = Gatherer(document.name, document.settings, document.notes, pairs.absent)
-    if collector(table.written):
+    if collector(table.written) and table.delimiter == ",":
         table.decimal = "point"
     repeats = _Repeats(columns, pairs)
     for block in source(table, {columns.rate: columns.unit}, columns.needed | repeats.watched.keys()):
@@ -83,8 +91,12 @@ class _Repeats:
             texts = block.texts[column]
             alike = texts.count(texts[0]) == len(texts)
             for code, text in dict.fromkeys(zip(set(flows) if alike else flows, texts, strict=False)):
-                first = "0" if self.watched[column] in _REVERSE else seen.setdefault(code, text.strip())
-                if code >= 0 and first != text.strip():
+                differs = (
+                    text.strip("0. ")
+                    if self.watched[column] in _REVERSE
+                    else seen.setdefault(code, text.strip()) != text.strip()
+                )
+                if code >= 0 and differs:
                     self._found(
                         column, code, block.lines[list(zip(flows, texts, strict=True)).index((code, text))]
                     )

@@ -37,7 +37,7 @@ def json_lines_table(document: Document) -> Table:
     """A table without rows of its own, which `json_blocks` gives."""
     records = [record for _, record in _records(document, 1)][:1000]
     keys = list({key: None for record in records for key in record})
-    if not records or any(isinstance(value, dict) for value in records[0].values()) or "nodes" in keys:
+    if not records or not {"nodes", "links", "edges"}.isdisjoint(keys):
         raise UnknownFormatError(
             f"{document.name} is JSON without traffic. Name pmacct's records or a Prometheus answer."
         )

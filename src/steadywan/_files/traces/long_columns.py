@@ -1,5 +1,6 @@
 """Which column of a long table says what."""
 
+import re
 from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass
 from functools import lru_cache
@@ -53,7 +54,7 @@ class LongColumns:
     unit: float
     when: list[int]
     ends: list[list[int]]  # those of the source and those of the target; or just that of the series
-    span: int | None  # an amount's end, or its duration
+    span: int | None  # a row's end, or an amount's duration
     sampling: int | None
     added: list[int]  # rows that differ here are parts of one demand
     further: list[int]
@@ -68,14 +69,18 @@ class LongColumns:
                 [table.column(end) or 0, *(column for column, cell in header if cell == f"({end})")]
                 for end in ("source", "source" if by_node else "target")
             ]
-        elif not table.has("series"):
-            raise table.document.error(
-                f"there is no source and target among {', '.join(map(quoted, table.written[:12]))}. "
-                "Name them with --columns source=HEADING,target=HEADING.",
-                table.header_line,
+        elif not table.has("series") or not re.search("[>→={]", table.first_row[ends[0][0]]):
+            raise UnknownFormatError(
+                f"{table.document.name}, line {table.header_line}: there is "
+                f"no source and target among {', '.join(map(quoted, table.written[:12]))}. "
+                "Name them with --columns source=HEADING,target=HEADING."
             )
-        elif not table.written_unit(rate, noted=False):
-            written = metric_unit(table, (labels_in(table.first_row[ends[0][0]]) or {}).get("__name__", ""))
+        if not table.written_unit(rate, noted=False):
+            field = table.headed("_field", "__name__")
+            labels = labels_in(table.first_row[ends[0][0]]) or {}
+            written = metric_unit(
+                table, labels.get("__name__", "") if field is None else table.first_row[field]
+            )
         added = [column for column, cell in header if cell == ADDED]
         used = {*(column for end in ends for column in end), rate, table.column("unit"), *added}
         further = [
@@ -87,13 +92,9 @@ class LongColumns:
         further = [column for column in further if column not in when]
         table.amounts = holds_amounts(table, [rate], bool(when), written)
         unit = table.unit_from(written or table.written_unit(rate), "traffic_unit", table.header_line)
-        timed_by_start = (
-            table.amounts
-            and when
-            and not table.document.settings.counters
-            and table.column("until") not in when
-        )
-        span = table.column("until", "duration") if timed_by_start else None
+        has_start = when and table.column("until") not in when and not table.document.settings.counters
+        span = table.column("until", "duration" if table.amounts else "until") if has_start else None
+        span = span if _is_moment(" ".join(table.first_row[column] for column in when)) else None
         return cls(table, rate, unit, when, ends, span, table.column("sampling"), added, further)
 
     @property
@@ -111,7 +112,7 @@ class LongColumns:
         """Whether the rows are parts of an amount, to be added up as they come."""
         table, settings = self.table, self.table.document.settings
         first = " ".join(table.first_row[column] for column in self.when)
-        numbered = bool(first) and len(first) < 8 and ":" not in first
+        numbered = bool(first) and not _is_moment(first)
         asked = settings.slot is not None or collector(table.written) is not None
         return asked and table.amounts and not settings.counters and not numbered
 
@@ -181,13 +182,20 @@ class LongColumns:
         return np.fromiter(map(numbers.__getitem__, texts), np.float64)
 
 
+def _is_moment(cell: str) -> bool:
+    """As opposed to the number of a slot."""
+    return len(cell) >= 8 or ":" in cell
+
+
 def _joined(columns: list[list[str]]) -> list[str]:
     return columns[0] if len(columns) == 1 else list(map(JOINT.join, zip(*columns, strict=True)))
 
 
 def amount_columns(header: list[str]) -> list[int]:
-    """Those headed just `bytes` or the like, which hold the demand where no other column does."""
-    return [column for column, cell in enumerate(header[:200]) if len(cell) > 1 and parse_amount(cell)]
+    """Those headed `bytes`, else such as `ifHCOutOctets`, which hold the demand if no other does."""
+    cells = list(enumerate(header[:200]))
+    bare = [column for column, cell in cells if len(cell) > 1 and parse_amount(cell)]
+    return bare or [column for column, cell in cells if re.search("(?:octets|bytes)$", cell, re.IGNORECASE)]
 
 
 def _rate_column(table: Table) -> int:

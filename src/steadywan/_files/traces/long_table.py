@@ -18,7 +18,14 @@ from steadywan._files.traces.numbering import Numbering, distinct, first_clash
 from steadywan._files.traces.part import Clock, Pairs, Part, cleaned
 from steadywan._files.traces.series import differing_labels
 from steadywan._files.traces.table_blocks import blocks
-from steadywan._files.traces.timeline import in_rounds, in_turn, read_stamps, repeat_remedy, stamp_text
+from steadywan._files.traces.timeline import (
+    JITTER,
+    in_rounds,
+    in_turn,
+    read_stamps,
+    repeat_remedy,
+    stamp_text,
+)
 from steadywan._model.arrays import Floats, Ints
 
 
@@ -96,6 +103,7 @@ def _read_rows(columns: LongColumns, pairs: Pairs, source: Blocks) -> _Rows:
     table, document = columns.table, columns.table.document
     further = columns.further + (columns.ends[0] if len(columns.ends) == 1 else [])
     names, times, parts, read, first_lines = Numbering(), Numbering(), Numbering(), [], []
+    usual = 0.0  # seconds that a row lasts
     for block in source(table, {columns.rate: columns.unit}, columns.needed.union(further)):
         *ends, added = columns.names(block)
         known, numbers = len(names), [names.of(end or ()) for end in ends]
@@ -107,12 +115,16 @@ def _read_rows(columns: LongColumns, pairs: Pairs, source: Blocks) -> _Rows:
         time = times.of(time_texts(block, columns.when)) if columns.when else none
         if columns.span is not None:
             start = seconds_of(document, time_texts(block, columns.when), block.lines)
-            if not (lengths := columns.lengths(block, start)).all():
+            lengths = columns.lengths(block, start)
+            usual = usual or lengths[0]
+            odd = lengths == 0 if table.amounts else np.abs(lengths - usual) > JITTER * usual
+            for row in np.flatnonzero(odd)[:1]:
                 raise document.error(
-                    "the row takes no time. Gather such records, as with --slot 5m.",
-                    block.lines[lengths.argmin()],
+                    f"the row lasts {lengths[row]:g} s, so the rows are no slots. Give their bytes and "
+                    f"--slot 5m, or else {columns_flag('ignore', table.written[columns.span])}.",
+                    block.lines[row],
                 )
-            values = values / lengths
+            values = values / lengths if table.amounts else values
         rest = np.fromiter(map(hash, zip(*(block.texts[at] for at in further), strict=True)), np.int64)
         read.append((block.lines.astype(np.int32), *numbers, parts.of(added or ()), time, values, rest))
     lines, sources, targets, part, time, values, rest = map(np.concatenate, zip(*read, strict=True))

@@ -11,7 +11,7 @@ from steadywan._files.text.headings import read_heading
 from steadywan._files.text.rates import BadValueError
 from steadywan._model.names import split_names
 
-JOINT = "\n"  # between the parts of a name that --columns makes of several columns
+JOINT = "\0"  # between the parts of a name that --columns makes of several columns
 _LABEL = re.compile(r'\s*"?([A-Za-z_][\w.-]*)"?\s*[=:]\s*("(?:[^"\\]|\\.)*"|[^,"]*)\s*(?:,|$)')
 
 

@@ -16,7 +16,7 @@ DAY = 86_400
 LONGEST_FILL = 300  # slots; a trace with more measured slots than this may lack as many as it has
 JITTER = 0.25  # of a slot
 _COUNT = re.compile(r"(?:slot|t|tm|step)?[ _]?(-?\d{1,12}(?:[.,]\d*)?)", re.IGNORECASE | re.ASCII)
-_MONTH = re.compile(r"(?:19|20)\d\d[-/M]?(?:0[1-9]|1[0-2])")
+_MONTH = re.compile(r"(?:19|20)\d\d[-/.M]?(?:0[1-9]|1[0-2])")
 _HOUR = re.compile(r"20\d\d(?:0[1-9]|1[0-2])[0-3]\d(?:[01]\d|2[0-3])")
 _COUNT_STEPS = 1000  # to the unit, so that 0.25 is a whole number of them
 
@@ -69,9 +69,10 @@ def _refuse_calendar_digits(document: Document, numbers: Floats, lines: Sequence
         return
     before, after, step = rising[:-1][jumps], rising[1:][jumps], steps.min()
     weeks = (after % 100 == 1) & np.isin(before % 100, (12, 52, 53)) & (after > 2000)
+    quarters = (after % 10 == 1) & (before % 10 == 4) & (after > 19_000) & (after < 21_000)
     days = (after % 1000 == 1) & np.isin(before % 1000, (365, 366))
     minutes = (after % 100 == 0) & (before % 100 + step == 60) & (after - before == 40 + step) & (step <= 30)
-    if (weeks | days | minutes).all():
+    if (weeks | quarters | days | minutes).all():
         raise document.error(
             f"{after[0]:.0f} follows {before[0]:.0f}, so these are digits of a calendar or a clock, and no "
             "count. Write times, such as 2025-05-04 15:30, or number the slots from 0.",
