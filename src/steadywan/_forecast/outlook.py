@@ -3,35 +3,41 @@
 import numpy as np
 
 from steadywan._base.errors import InputError
+from steadywan._forecast.calibration import Calibration
 from steadywan._forecast.doubt import Doubt
 from steadywan._forecast.forecaster import Forecaster
 from steadywan._forecast.screen import Screen
 from steadywan._forecast.signals import within
-from steadywan._forecast.tempered import Peaks, Tempered
+from steadywan._forecast.tempered import Tempered
 from steadywan._model.arrays import Floats, read_only
 from steadywan._model.tunnels import Tunnels
 
-_MOST_ROWS, _FEWEST_ROWS, _CELLS = 80, 16, 1_000_000
+# Errors are kept for 80 slots: fewer on a large network, and more on a tiny one, where they cost nothing.
+_FEWEST_ROWS, _ROWS, _MOST_ROWS = 16, 80, 256
+_FEW_CELLS, _MOST_CELLS = 8_000, 1_000_000
+_WIDEST_ERROR = 3.0
 
 
 class Outlook:
-    remembered = ("forecaster", "screen", "observed", "_latest", "_peaks", "_errors")
+    remembered = ("forecaster", "screen", "calibration", "observed", "_latest", "_errors")
 
     def __init__(
         self,
         forecaster: Forecaster,
         flow_count: int,
         first_matrix: Floats | None = None,
-        screen: Screen | None = None,
+        tunnels: Tunnels | None = None,
+        trust: bool = False,
     ) -> None:
         """`first_matrix` stands in for the forecast until something has been measured."""
         self.forecaster = forecaster
-        self.screen = screen
+        self.screen = None if tunnels is None else Screen(tunnels, trust)
         self.observed = 0
-        self.depth = int(np.clip(_CELLS // max(flow_count, 1), _FEWEST_ROWS, _MOST_ROWS))
+        few, most = (cells // max(flow_count, 1) for cells in (_FEW_CELLS, _MOST_CELLS))
+        self.depth = int(np.clip(min(max(few, _ROWS), most), _FEWEST_ROWS, _MOST_ROWS))
+        self.calibration = Calibration(tunnels, self.depth)
         self._first_matrix = np.zeros(flow_count) if first_matrix is None else first_matrix
         self._latest = np.zeros(flow_count)
-        self._peaks = Peaks()
         self._errors = np.zeros((self.depth, flow_count))  # a ring: slot t is row t % depth
         self._forecast = np.zeros((0, flow_count))
 
@@ -40,7 +46,7 @@ class Outlook:
         cls, forecaster: Forecaster, tunnels: Tunnels, trust: bool, first_matrix: Floats | None = None
     ) -> "Outlook":
         """The outlook of all who decide: it doubts a measurement before believing it, unless `trust`."""
-        return cls(forecaster, tunnels.flow_count, first_matrix, Screen(tunnels, trust))
+        return cls(forecaster, tunnels.flow_count, first_matrix, tunnels, trust)
 
     def observe(self, demand: Floats, trust: bool = False) -> Doubt | None:
         """Take a slot's demand. For a rate that is NaN or doubted, the flow's last one stands."""
@@ -51,12 +57,14 @@ class Outlook:
             demand = np.where(np.isnan(demand), self._latest, demand)
         if shift != 1:
             self._rescale(shift)
-        self._peaks.add(demand, self._latest * shift)
         if self.observed:
             # Neither a change of level nor an idle network says how far forecasts usually err.
-            forecast, peak = self.forecast(1)[0], self._peaks.rates
+            forecast = self.forecast(1)[0]
             telling = shift == 1 and demand.any() and forecast.any()
-            self._errors[self.observed % self.depth] = within(demand - forecast, peak) if telling else 0
+            error = self._errors[self.observed % self.depth]
+            error[:] = _bounded_error(forecast, demand) if telling else 0
+            if telling:
+                self.calibration.learn(demand - error, error)
         self.forecaster.observe(demand.copy())
         self.observed += 1
         self._latest, self._forecast = demand, self._forecast[:0]
@@ -75,7 +83,7 @@ class Outlook:
 
     def _rescale(self, factor: float) -> None:
         self._errors *= factor
-        self._peaks.rates *= factor
+        self.calibration.rescale(factor)
         if isinstance(self.forecaster, Tempered):
             self.forecaster.rescale(factor)
 
@@ -91,3 +99,10 @@ class Outlook:
                 f"of shape {wanted} (slots × flows); it returned shape {forecast.shape}."
             )
         return np.maximum(forecast, 0)
+
+
+def _bounded_error(forecast: Floats, demand: Floats) -> Floats:
+    """No flow errs by many times what the largest one carries, nor the matrix by many times its total."""
+    error = within(demand - forecast, _WIDEST_ERROR * min(forecast.max(), demand.max()))
+    size, most = np.abs(error).sum(), _WIDEST_ERROR * min(forecast.sum(), demand.sum())
+    return error * (most / size) if size > most else error
