@@ -19,6 +19,7 @@ from steadywan._model.network import Network
 from steadywan._schemes.catalogue import make_scheme, unused_settings_note
 from steadywan._state import growth
 from steadywan._state.deciding import Decision, decide
+from steadywan._state.doubting import warn_of
 from steadywan._state.lock import locked
 from steadywan._state.measurement import hosts_text, with_events
 from steadywan._state.opening import Opening, read_network
@@ -92,6 +93,7 @@ def create_state(
     decision = decide(
         None, "init", setup, measured, capacity, label, orders=Orders(only_detours=only_detours)
     )
+    warn_of(decision.plan.doubts, "With --trust, the state would believe every matrix.")
     with publishing(out, lambda: plan_files(decision.plan)):
         _write(path, decision)
     return decision.plan

@@ -16,7 +16,8 @@ from steadywan._model.arrays import Bools
 from steadywan._state import growth
 from steadywan._state.create import checked_device, failover_for
 from steadywan._state.deciding import Decision, decide
-from steadywan._state.measurement import Measurement, hosts_text, with_events
+from steadywan._state.doubting import time_doubt, warn_of
+from steadywan._state.measurement import Measurement, hosts_text, label_after, with_events
 from steadywan._state.opening import read_network
 from steadywan._state.plan import Plan
 from steadywan._state.plan_files import plan_files, publishing, rule_files
@@ -33,6 +34,7 @@ def step(
     *,
     events: str | Path | None = None,
     prices: str | Path | None = None,
+    trust: bool = False,
     max_stages: int | None = None,
     out: Path | None = None,
     dry_run: bool = False,
@@ -43,8 +45,11 @@ def step(
     with open_state(path, read_only=dry_run) as state:
         latest, setup, label = state.plan, state.setup, state.plan.time
         measured = np.zeros((0, setup.tunnels.flow_count))
-        if matrix is not None:
-            measurement = Measurement.read_for(matrix, setup)
+        measurement = None if matrix is None else Measurement.read_for(matrix, setup)
+        misdated = listed = None
+        if measurement and not (trust or setup.settings.trust):
+            misdated = time_doubt(measurement, label, setup.slot_seconds, latest.observed, latest.doubts)
+        if measurement and not misdated:
             traffic, seconds = measurement.news(
                 label, setup.network, setup.settings.scale, setup.slot_seconds
             )
@@ -56,7 +61,6 @@ def step(
                 setup = setup if seconds == setup.slot_seconds else replace(setup, slot_seconds=seconds)
                 measured, label = growth.demand_of(traffic, setup.tunnels), measurement.last_label
                 listed = growth.pairs_of(setup.network, traffic.source, traffic.target)
-                _warn_of_unlisted(latest, listed, traffic.name)
         if prices is not None:
             given, notes = load_prices(setup.network, replace(setup.settings, prices=prices))
             for note in notes:
@@ -64,15 +68,27 @@ def step(
             setup = replace(setup, prices=given)
         capacity = state.capacity
         if events is not None:
-            capacity = with_events(capacity, events, setup, label, latest.observed + len(measured))
+            # A slot has passed, even if its matrix is misdated.
+            now = label_after(label, 1, setup.slot_seconds) or label if misdated else label
+            capacity = with_events(capacity, events, setup, now, latest.observed + len(measured))
             setup = setup.after_events(capacity)
-        if not len(measured) and prices is None and np.array_equal(capacity, state.capacity):
+        is_step = bool(len(measured) or misdated)
+        if not is_step and prices is None and np.array_equal(capacity, state.capacity):
             reason = "No link changed" if matrix is None else f"The state has already seen {label}"
             log.warning(f"{reason}, so it stays as it is. This is plan {latest.number} again.")
+            if trust and latest.doubts:
+                log.warning("To take the matrix that it doubted, run undo and then this step again.")
             with publishing(out, lambda: plan_files(latest, again=True, dry_run=dry_run)):
                 return latest
-        kind = "step" if len(measured) else "reroute"
-        decision = decide(state.past(), kind, setup, measured, capacity, label, max_stages, hurried=False)
+        kind = "step" if is_step else "reroute"
+        decision = decide(
+            state.past(), kind, setup, measured, capacity, label, max_stages, hurried=False, trust=trust
+        )
+        if misdated:
+            decision = replace(decision, plan=replace(decision.plan, doubts=(misdated,)))
+        warn_of(decision.plan.doubts, "A level or time that lasts is followed; --trust takes it at once.")
+        if measurement and listed is not None and not decision.plan.doubts:
+            _warn_of_unlisted(latest, listed, measurement.traffic.name)
         return _finish(state, decision, out, dry_run)
 
 

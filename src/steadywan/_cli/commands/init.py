@@ -14,7 +14,7 @@ from steadywan._cli.state_flags import (
 )
 
 
-@with_settings(without=("slots", "event_notice", "fail_random", "forecast_error"))
+@with_settings(without=("slots", "drop_outliers", "event_notice", "fail_random", "forecast_error"))
 def init(
     state: StateArgument,
     network: NetworkArgument,

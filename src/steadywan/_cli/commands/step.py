@@ -21,6 +21,9 @@ def step(
     prices: Annotated[
         Path | None, typer.Option(metavar="FILE", help="CSV of link prices, in place of the stored ones.")
     ] = None,
+    trust: Annotated[
+        bool, typer.Option("--trust", help="Believe the matrix, however unlike the others it is.")
+    ] = False,
     max_stages: MaxStagesOption = None,
     out: PlanFolder = None,
     dry_run: DryRunFlag = False,
@@ -35,7 +38,14 @@ def step(
         from steadywan._state.views import plan_text
 
         plan = step(
-            state, matrix, events=events, prices=prices, max_stages=max_stages, out=out, dry_run=dry_run
+            state,
+            matrix,
+            events=events,
+            prices=prices,
+            trust=trust,
+            max_stages=max_stages,
+            out=out,
+            dry_run=dry_run,
         )
         print(plan_text(plan, as_json, dry_run))
     finally:
