@@ -1,3 +1,4 @@
+import json
 from dataclasses import replace
 
 import numpy as np
@@ -56,8 +57,8 @@ def test_a_doubted_step_warns_and_answers_events_unless_it_is_trusted(site):
     assert not trusted["doubts"]
     assert sum(trusted["demand"].values()) == pytest.approx(site.traffic.demand[6].sum())
 
-    said = site.run("step", site.matrix(6), "--events", link_down(site)).err
-    plan = site.json("show")
+    done = site.run("step", site.matrix(6), "--events", link_down(site), "--json")
+    plan, said = json.loads(done.out), done.err
     assert "Doubted slot 6 (2025-03-01T01:30:00)" in said
     assert plan["doubts"][0]["flows"][0] in said
     assert plan["demand"] == first["demand"]

@@ -87,8 +87,8 @@ def step(
         if misdated:
             decision = replace(decision, plan=replace(decision.plan, doubts=(misdated,)))
         warn_of(decision.plan.doubts, "A level or time that lasts is followed; --trust takes it at once.")
-        if measurement and listed is not None and not decision.plan.doubts:
-            _warn_of_unlisted(latest, listed, measurement.traffic.name)
+        if measurement and listed is not None:
+            _warn_of_unlisted(latest, listed, measurement.traffic.name, believed=not decision.plan.doubts)
         return _finish(state, decision, out, dry_run)
 
 
@@ -161,14 +161,16 @@ def undo(path: Path, out: Path | None = None) -> Plan:
         return state.undo()
 
 
-def _warn_of_unlisted(latest: Plan, listed: Bools, name: str) -> None:
+def _warn_of_unlisted(latest: Plan, listed: Bools, name: str, believed: bool) -> None:
     """A file that was cut short reads like one that leaves out idle flows."""
     tunnels = latest.tunnels
     lost = latest.demand * ~listed[tunnels.source, tunnels.target]
     if lost.sum() > _MUCH * latest.demand.sum():
         log.warning(
             f"{name} leaves out flows that had {lost.sum() / latest.demand.sum():.0%} of the traffic, such "
-            f"as {tunnels.flow_name(int(lost.argmax()))}. They count as idle. If it is incomplete, run undo."
+            f"as {tunnels.flow_name(int(lost.argmax()))}."
+            + " They count as idle. If it is incomplete, run undo."
+            * believed
         )
 
 
