@@ -109,3 +109,12 @@ def test_a_dead_tunnels_buckets_spread_in_proportion(ovs, failover, least, most)
     taken = Counter(re.search(r"set_field:(\d+)->mpls_label", trace)[1] for trace in traces)
     assert taken.keys() == {"1001", "1002"}
     assert least <= taken["1001"] <= most
+
+
+def test_a_link_that_comes_later_gives_the_old_ones_their_bypasses(tmp_path, cli):
+    links, state, out = tmp_path / "links.csv", tmp_path / "wan.db", tmp_path / "out"
+    links.write_text("source,target,capacity\nA,B,1\nB,C,1\nA,C,0\n")
+    for command, bypassed in (("init", False), ("extend", True)):
+        assert cli(command, state, links, "--out", out).code == 0
+        assert ("resubmit" in (out / "00-install" / "B.ofctl").read_text()) == bypassed
+        links.write_text(links.read_text().replace("A,C,0", "A,C,1"))
