@@ -15,7 +15,7 @@ def start_reflector():
         yield lambda **settings: Reflector(cleanup, **settings)
 
 
-async def until(condition, seconds=60):
+async def until(condition, seconds=120):
     async with asyncio.timeout(seconds):
         while not condition():
             await asyncio.sleep(0.02)

@@ -7,6 +7,9 @@ from fractions import Fraction
 
 import networkx as nx
 
+# Two equal ways from a to d, and a longer one through e and f.
+LADDER = [(a, b, 10, 1000) for a, b in ("ab", "bd", "ac", "cd", "ae", "ef", "fd")]
+
 
 class Routers:
     """`cables` are (a, b, metric, Mbit/s), and may be parallel. Every router has a label block of its own."""

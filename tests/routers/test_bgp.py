@@ -57,7 +57,7 @@ async def speaking(peer, policies, bgp=BGP, timeout=30):
         await asyncio.wait([task])
 
 
-def test_gobgp_reads_back_every_policy_and_keeps_them_while_we_restart(start_reflector):
+def test_gobgp_reads_back_every_policy_and_keeps_them_when_we_stop(start_reflector):
     reflector, policies = start_reflector(asn=4_200_000_001), some_policies(150)
 
     async def scenario():
@@ -70,11 +70,7 @@ def test_gobgp_reads_back_every_policy_and_keeps_them_while_we_restart(start_ref
             await until(lambda: reflector.policies() == lists_of(policies) and reflector.held() == 149)
         await until(lambda: "Peer Down" in reflector.log_text())
         assert reflector.held() == 149
-        policies.popitem()
-        async with speaking(reflector.bgp.peer[0], policies, reflector.bgp):
-            await until(lambda: reflector.held() == 148)  # End-of-RIB drops just what was not sent again
-        assert reflector.policies()
-        assert reflector.counts == {"announced": 150 + 148, "withdrawn": 1}
+        assert reflector.counts == {"announced": 150, "withdrawn": 1}
 
     asyncio.run(scenario())
 

@@ -6,10 +6,7 @@ import pyavd
 import pytest
 
 from steadywan._state.state import open_state
-from tests.routers.model import Routers
-
-# Two equal ways from a to d, and a longer one through e and f.
-LADDER = [(a, b, 10, 1000) for a, b in ("ab", "bd", "ac", "cd", "ae", "ef", "fd")]
+from tests.routers.model import LADDER, Routers
 
 
 class Site:

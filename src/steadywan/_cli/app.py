@@ -28,6 +28,7 @@ COMMANDS = {
         "undrain",
         "pause",
         "resume",
+        "approve",
         "withdraw",
         "lab",
     ),

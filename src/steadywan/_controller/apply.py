@@ -59,7 +59,9 @@ def apply(path: Path, options: ControlOptions) -> Applied:
         tls = tls_for(device.inventory, options.ca, options.certificate, options.key)
 
         async def run() -> Applied:
-            async with visiting(state.setup, tls, options.timeout, options.drain) as visit:
+            async with visiting(
+                state.setup, tls, options.timeout, options.drain_or(device.settle_seconds)
+            ) as visit:
                 while True:
                     with suppress(SwitchLostError):
                         return await _roll_out(state.plan, visit)

@@ -10,7 +10,7 @@ import numpy as np
 
 from steadywan._controller.journal import Journal
 from steadywan._controller.unreachable import visiting
-from steadywan._devices.device import Payloads
+from steadywan._devices.device import Device, Payloads
 from steadywan._model.arrays import Floats
 from steadywan._state.deciding import Decision, Past
 from steadywan._state.plan import Plan
@@ -31,6 +31,7 @@ class Books:
         self.network = network = self.plan.setup.network
         # A capacity that was lowered by an event stays so. Whether a link is down, the network will tell.
         self._capacity = np.where(self.plan.capacity > 0, self.plan.capacity, network.capacity)
+        self._learned: Device | None = None
         self.stored_down = frozenset(np.flatnonzero(self.plan.capacity < self._capacity).tolist())
 
     def capacity(self, down: Collection[int] = ()) -> Floats:
@@ -42,9 +43,28 @@ class Books:
         oldest = max(self._oldest, self.journal.oldest if self.journal else 0)
         return Past(self.plan, self.installed, self._memory, partial(_matrices, self.path), oldest)
 
+    def stand_as(self, past: Past) -> bool:
+        return past.plan is self.plan and np.array_equal(past.installed.table, self.installed.table)
+
     def now(self, down: Collection[int]) -> Plan:
         """A reroute that moves nothing."""
-        return self.plan.successor("reroute", self.installed, capacity=self.capacity(down))
+        setup = self.plan.setup
+        if self._learned and self._learned != setup.device:
+            setup = replace(setup, device=self._learned)
+        return self.plan.successor("reroute", self.installed, capacity=self.capacity(down), setup=setup)
+
+    def learn(self, device: Device, capacity: Floats) -> None:
+        """What the network says of itself. No link gets more than its nominal capacity; NaN says nothing."""
+        self._learned = device
+        self._capacity = np.where(
+            np.isnan(capacity), self._capacity, np.fmin(capacity, self.network.capacity)
+        )
+
+    def adopt(self, decision: Decision) -> None:
+        """Take a decision as wholly installed. The fleet is then to be reconciled with it."""
+        self.commit(decision)
+        for phase in range(len(self.plan.stages) + 2):
+            self.record(phase)
 
     def commit(self, decision: Decision) -> None:
         """Take a decision, as not begun."""

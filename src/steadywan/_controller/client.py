@@ -35,7 +35,35 @@ def order(
             return found
     from steadywan._state.maintenance import Order, give_order
 
-    return vars(give_order(state, Order(command, target, force), out, dry_run))
+    answer = give_order(state, Order(command, target, force), out, dry_run)
+    return vars(answer) | (_tell_peers(state, answer.warnings) if command == "withdraw" else {})
+
+
+def approve(state: Path, number: int | None, database: bool) -> str:
+    if database and number is not None:
+        raise InputError("Give a plan's number or --database, not both.")
+    if (text := ask(state, "believe") if database else ask(state, "approve", number=number)) is None:
+        raise InputError(f"No controller is running on {state}, so nothing waits. Start one with --approve.")
+    return text
+
+
+def _tell_peers(state: Path, warnings: list[str]) -> dict[str, Any]:
+    """Peers keep the policies of a controller that has stopped."""
+    import asyncio
+
+    from steadywan._devices.sr.device import SegmentRouting
+    from steadywan._devices.sr.fleet import withdraw_all
+    from steadywan._state.state import open_state
+
+    # Under the lock, so that no controller starts and has its sessions ended by these.
+    with open_state(state) as opened:
+        device = opened.setup.device
+        assert isinstance(device, SegmentRouting)
+        missed = asyncio.run(withdraw_all(device.inventory.bgp)) if device.inventory.bgp else {}
+    late = [
+        f"Peer {name} may still hold policies: {why}. Run withdraw again." for name, why in missed.items()
+    ]
+    return {"warnings": warnings + late, "done": not missed}
 
 
 def status_text(found: dict[str, Any]) -> str:
@@ -54,7 +82,7 @@ def status_text(found: dict[str, Any]) -> str:
         "Controller": f"running, process {controller['pid']}"
         if controller
         else "none in charge of this state",
-        "Optimising": "paused" if found["paused"] else "on",
+        "Optimising": _optimising(found),
         "Last plan": f"{plan['number']} ({plan['kind']}, {plan['made']}): {plan['summary']}"
         + ("" if plan["installed"] else "; not wholly installed"),
         **{title: _some(names) for title, names in lists.items() if names},
@@ -63,6 +91,12 @@ def status_text(found: dict[str, Any]) -> str:
     heading = ["Needs attention:", *(f"  {each}" for each in found["attention"])]
     lines = heading if found["attention"] else ["Nothing needs attention."]
     return "\n".join([*lines, "", *(f"{title:{width}}  {text}" for title, text in rows.items())])
+
+
+def _optimising(found: dict[str, Any]) -> str:
+    if found["withdrawn"]:
+        return "off: all policies are withdrawn"
+    return "paused" if found["paused"] else "on, only detours" if found["only_detours"] else "on"
 
 
 def _some(names: list[str]) -> str:

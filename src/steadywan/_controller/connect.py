@@ -1,14 +1,43 @@
 """For each kind of device, the parts through which the loop reaches the network."""
 
+from steadywan._base.errors import InputError
 from steadywan._controller.options import ControlOptions
+from steadywan._devices.catalogue import require_routers
 from steadywan._devices.live import Hooks, LiveNetwork
 from steadywan._devices.openflow.device import OpenFlow
+from steadywan._devices.sr.device import SegmentRouting
 from steadywan._state.setup import Setup
 
 
 def connect(setup: Setup, options: ControlOptions, hooks: Hooks) -> LiveNetwork:
     """Nothing is dialled until the fleet is told to keep connected."""
+    if options.only_detours is not None:
+        require_routers(setup.device, "--only-detours")
     return _KINDS[setup.device.kind](setup, options, hooks)
+
+
+def _routers(setup: Setup, options: ControlOptions, hooks: Hooks) -> LiveNetwork:
+    from steadywan._devices.sr.counters import PolicyCounters
+    from steadywan._devices.sr.database import Database
+    from steadywan._devices.sr.fleet import Speaker
+
+    device = setup.device
+    assert isinstance(device, SegmentRouting)
+    inventory, network = device.inventory, setup.network
+    bgp = None if options.observe else inventory.bgp
+    if not (inventory.demand and inventory.links and (bgp or options.observe)):
+        raise InputError(
+            "The controller needs the sections [bgp], [demand] and [links] in the state's inventory. Write "
+            "one with init --device sr --template, fill it in, and give it to extend --inventory."
+        )
+    if options.ca or options.certificate or options.key:
+        raise InputError("--ca, --certificate and --key are for OpenFlow. A BGP peer takes a password_file.")
+    links = Database(inventory.links, device, network, hooks, sets_capacity=setup.settings.capacity is None)
+    demand = PolicyCounters(
+        inventory.demand, setup.tunnels, device.names(network), hooks.alarm, lambda: links.trusted
+    )
+    speaker = Speaker(bgp, setup.tunnels, options.timeout, hooks, links.tried)
+    return LiveNetwork(speaker, demand, links, believe=links.believe)
 
 
 def _openflow(setup: Setup, options: ControlOptions, hooks: Hooks) -> LiveNetwork:
@@ -33,4 +62,4 @@ def _openflow(setup: Setup, options: ControlOptions, hooks: Hooks) -> LiveNetwor
     return LiveNetwork(fleet, counters, probes, fleet.role)
 
 
-_KINDS = {"openflow": _openflow}
+_KINDS = {"openflow": _openflow, "sr": _routers}

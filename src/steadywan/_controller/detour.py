@@ -41,6 +41,7 @@ def detoured(now: Plan, away: Collection[str]) -> Plan | None:
     losing &= ~np.isin(tunnels.source, [tunnels.network.node_index[name] for name in away])
     if not losing.any():
         return None
+    away = away if setup.device.holds_transit else ()
     tunnels = _with_rescues(now, losing & ~_open(now, tunnels, away).served, away)
     overlay, before = _open(now, tunnels, away), bucket_counts(tunnels, now.table)
     # A flow that cannot be helped keeps its buckets: its traffic is back as soon as its link is.
@@ -58,7 +59,7 @@ def detoured(now: Plan, away: Collection[str]) -> Plan | None:
 def _open(now: Plan, tunnels: Tunnels, away: Collection[str]) -> Overlay:
     """Its live tunnels are those that are up, and are installed or can be."""
     absent = bucket_counts(tunnels, now.table) == 0
-    return Overlay(tunnels, now.usable, absent & (visiting(tunnels, away) | ~_admitted(now, tunnels)))
+    return Overlay(tunnels, now.usable, (absent & visiting(tunnels, away)) | ~_admitted(now, tunnels))
 
 
 def _admitted(now: Plan, tunnels: Tunnels) -> Bools:

@@ -5,6 +5,7 @@ import logging
 from collections import deque
 from collections.abc import Awaitable, Hashable
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 from math import inf
 from time import monotonic
@@ -12,6 +13,7 @@ from time import monotonic
 import numpy as np
 
 from steadywan._base.errors import InputError
+from steadywan._controller.approval import Approval
 from steadywan._controller.books import Books
 from steadywan._controller.connect import connect
 from steadywan._controller.detour import detoured, last_resorts
@@ -21,10 +23,11 @@ from steadywan._controller.options import DEFAULT_INTERVAL, ControlOptions
 from steadywan._controller.planner import Request, Update, solve
 from steadywan._controller.reporter import Reporter
 from steadywan._controller.worker import Worker
+from steadywan._devices.device import Device
 from steadywan._devices.live import Hooks
 from steadywan._model.arrays import Floats
 from steadywan._state.deciding import without_deciding
-from steadywan._state.maintenance import Order, on_drained
+from steadywan._state.maintenance import Order, handed_back, on_drained
 from steadywan._state.orders import Orders
 from steadywan._state.plan import Plan
 from steadywan._state.status import summary
@@ -44,6 +47,10 @@ class Controller:
         self.recording = asyncio.Lock()  # held from sending a phase until the books know of it
         self.interval = options.interval or books.plan.setup.slot_seconds or DEFAULT_INTERVAL
         self.recent: deque[Plan] = deque(maxlen=3)  # since the last order
+        device = books.plan.setup.device
+        self.drain = options.drain_or(device.settle_seconds)
+        self.nodes = f"{len(books.network.nodes)} {device.nodes_noun}"
+        self.approval = Approval(books)
         self._solver = solver
         self._wake = asyncio.Event()
         hooks = Hooks(
@@ -51,6 +58,7 @@ class Controller:
             changed=self._switch_changed,
             failed=partial(metrics.add, "rollout_errors_total"),
             alarm=self.reporter.alarm,
+            learned=self._learned,
         )
         self.live = connect(books.plan.setup, options, hooks)
         self._fleet = self.live.fleet
@@ -78,8 +86,14 @@ class Controller:
         self.recent.clear()
         self._wake.set()
         await self._obeyed.wait()
-        if order.moves_traffic:
-            await asyncio.sleep(self._fleet.changed_at + self.options.drain - monotonic())
+        if order.moves_traffic and not orders.withdrawn:
+            await asyncio.sleep(self._fleet.changed_at + self.drain - monotonic())
+
+    async def approve(self, number: int | None) -> str:
+        """Return once the plan that waits has been rolled out, or has stopped."""
+        outcome = self.approval.grant(number)
+        self._wake.set()
+        return await outcome
 
     async def run(self, warmed_up: Awaitable[object]) -> None:
         """Until cancelled."""
@@ -88,6 +102,7 @@ class Controller:
             tasks.create_task(self._fleet.keep_connected())
             with suppress(TimeoutError):
                 await asyncio.wait_for(self._fleet.tried(), _SECONDS_FOR_FIRST_CONTACT)
+            await self._choose_flows()
             if not self.options.observe:
                 await self._take_charge()
             tasks.create_task(self._keep_measuring(warmed_up))
@@ -97,6 +112,19 @@ class Controller:
             finally:
                 if self._solving:
                     self._solving[2].cancel()
+
+    async def _choose_flows(self) -> None:
+        """Obey --only-detours before anything is announced, and --all-flows from the next decision on."""
+        now, wanted = self.now(), self.options.only_detours
+        if wanted is None or wanted == now.orders.only_detours:
+            return
+        plan = replace(now, orders=replace(now.orders, only_detours=wanted))
+        self.books.adopt(without_deciding(plan, self.books.past()))
+        if wanted:
+            request = Request(
+                past=self.books.past(), measured=None, seconds=0, capacity=now.capacity, away=frozenset()
+            )
+            self.books.adopt((await self._solver.call(solve, request)).decision)
 
     async def _take_charge(self) -> None:
         """The state may not know of a failure, and the switches must not be brought back to a dead link."""
@@ -114,7 +142,7 @@ class Controller:
         """Do the most pressing thing, or wait for one."""
         fleet = self._fleet
         self._wake.clear()
-        tidy_in = fleet.changed_at + self.options.drain - monotonic()
+        tidy_in = fleet.changed_at + self.drain - monotonic()
         if not fleet.untidy or fleet.away():
             tidy_in = inf
         if self._faults() != self._faced:
@@ -122,7 +150,11 @@ class Controller:
         elif fleet.needs_repair() and not self.options.observe:
             await fleet.reconcile()
         elif self._order:
-            self._take_order(*self._order)
+            await self._take_order(*self._order)
+        elif self.approval.granted:
+            with self.approval.taken() as update:
+                if update:
+                    await self._roll_out(update, fleet.generations(), self._away())
         elif self._solving and self._solving[2].done():
             await self._take_solution(*self._solving)
         elif not self._solving and (self._replan or self._awaited - fleet.away()):
@@ -159,22 +191,29 @@ class Controller:
         self._fleet.hurry.clear()
         self.reporter.links(down)
         self._replan, self._down = self._replan or down != self._down, down
-        if self.options.observe or not (
-            plan := await asyncio.to_thread(detoured, self.books.now(down), away)
-        ):
+        now, latest = self.books.now(down), self.books.plan
+        plan = None if self.options.observe else await asyncio.to_thread(detoured, now, away)
+        resized = bool(((now.capacity != latest.capacity) & (now.capacity * latest.capacity > 0)).any())
+        if plan is None and now.setup is latest.setup and not resized:
             return None
-        self._replan = True
-        return await asyncio.to_thread(Update.of, without_deciding(plan, self.books.past()), urgent=True)
+        self._replan, plan = True, plan or now
+        return await asyncio.to_thread(
+            Update.of, without_deciding(plan, self.books.past()), urgent=True, observe=self.options.observe
+        )
 
-    def _take_order(self, order: Order, orders: Orders) -> None:
+    async def _take_order(self, order: Order, orders: Orders) -> None:
         """It is stored at once. The solver then moves the traffic."""
         books, self._order = self.books, None
         if orders != books.plan.orders:
             plan = books.plan.successor(order.command, books.installed, orders=orders)
-            books.commit(without_deciding(plan, books.past()))
+            if orders.withdrawn:
+                books.adopt(without_deciding(await asyncio.to_thread(handed_back, plan), books.past()))
+                await self._fleet.reconcile()
+            else:
+                books.commit(without_deciding(plan, books.past()))
             log.info("Plan %d: by order. %s", plan.number, order.done)
             self._finish()
-        if order.moves_traffic:
+        if order.moves_traffic and not orders.withdrawn:
             self._replan = True
         else:
             self._obeyed.set()
@@ -187,6 +226,7 @@ class Controller:
             capacity=self.books.capacity(self._down),
             away=self._away(),
             observe=self.options.observe,
+            approve=self.options.approve,
         )
         task = asyncio.create_task(self._solver.call(solve, request))
         task.add_done_callback(lambda _: self._wake.set())
@@ -200,7 +240,7 @@ class Controller:
         if error := task.exception():
             reason = error if isinstance(error, InputError | ChildProcessError) else repr(error)
             self.reporter.alarm("solver", f"No plan could be made, so traffic is only rerouted. {reason}")
-        elif request.past.plan is not self.books.plan or request.capacity[list(self._down)].any():
+        elif not self.books.stand_as(request.past) or request.capacity[list(self._down)].any():
             # It has been overtaken. Its measurement is still news.
             self._measured = request.measured if self._measured is None else self._measured
             self._replan |= request.measured is None
@@ -210,7 +250,10 @@ class Controller:
             update = task.result()
             self._awaited = request.away if update.held_back else frozenset()
             self._commit(update, self._awaited)
-            await self._roll_out(update, generations, request.away)
+            if update.waits:
+                self.approval.ask(update)
+            else:
+                await self._roll_out(update, generations, request.away)
             self.reporter.paths(self.now())
         if not (self._replan or self._order):
             self._obeyed.set()
@@ -230,7 +273,7 @@ class Controller:
         relied_on = {name: generations[name] for name in update.relies_on - away}
         for index, phase in enumerate(update.phases):
             # A switch answers before its datapath has changed, so each phase is given time to take hold.
-            wait = 0 if update.urgent or not index else self.options.drain
+            wait = 0 if update.urgent or not index else self.drain
             going = await self._pause(wait, relied_on, update.urgent)
             if going:
                 async with self.recording:
@@ -279,7 +322,7 @@ class Controller:
         await warmed_up
         await self.live.demand.measure()
         verb = "Observing" if self.options.observe else "Controlling"
-        log.info("%s %d switches, every %g s.", verb, len(self.books.network.nodes), self.interval)
+        log.info("%s %s, every %g s.", verb, self.nodes, self.interval)
         self.started.set()
         due = monotonic()
         while True:
@@ -309,6 +352,13 @@ class Controller:
             self._fleet.hurry.set()
             self._fleet.try_again()
             self._faced = None
+        self._wake.set()
+
+    def _learned(self, device: Device, capacity: Floats) -> None:
+        self.books.learn(device, capacity)
+        self._fleet.hurry.set()
+        self._fleet.try_again()
+        self._faced = None
         self._wake.set()
 
     def _switch_changed(self) -> None:

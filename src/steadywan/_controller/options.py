@@ -17,12 +17,14 @@ class ControlOptions:
     """Times are in seconds."""
 
     interval: float | None = None
-    drain: float = 1.0
+    drain: float | None = None  # what the kind of device needs, by default
     hold_down: float = 10.0
     timeout: float = 5.0
     mtu: int = 1500  # the longest IP packet that hosts send
     observe: bool = False
     standby: bool = False
+    approve: bool = False
+    only_detours: bool | None = None  # as the state has it, by default
     metrics: str | None = None
     ca: Path | None = None
     certificate: Path | None = None
@@ -33,8 +35,13 @@ class ControlOptions:
             if (value := getattr(self, name)) is not None:
                 _check_range(name, value, least, _DAY)
         _check_range("mtu", self.mtu, 576, 60_000)
+        if self.observe and self.approve:
+            raise InputError("An observer rolls nothing out. Give --observe or --approve, not both.")
         if self.observe and self.standby:
             raise InputError("An observer never takes over. Give --observe or --standby, not both.")
+
+    def drain_or(self, usual: float) -> float:
+        return usual if self.drain is None else self.drain
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -26,6 +26,7 @@ class Request:
     capacity: Floats
     away: frozenset[str]
     observe: bool = False
+    approve: bool = False
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -38,7 +39,8 @@ class Update:
     urgent: bool  # traffic is being sent to a link that is down
     summary: str
     held_back: bool = False  # it would have done more, had no switch been away
-    text: str | None = None  # the whole plan, when only observing
+    text: str | None = None  # the whole plan, when only observing or if it waits
+    waits: bool = False  # for approval
     utilization: dict[str, float] | None = None
     solve_seconds: float | None = None
 
@@ -51,7 +53,6 @@ class Update:
             relies_on=_relied_on(plan),
             urgent=urgent,
             summary=summary(plan),
-            text=explain(plan) if observe else None,
         )
 
 
@@ -61,17 +62,24 @@ def solve(request: Request) -> Update:
     # Stages would keep traffic in a broken tunnel for longer, which is worse than any passing overload.
     urgent = _is_losing(past, capacity, request.away)
     stages = 1 if urgent else setup.max_stages
+    # A reroute waits for no approval, so it may move only the traffic that has to.
+    unasked = request.approve and (measured is None or urgent)
+    orders = replace(past.plan.orders, paused=True) if unasked else None
     if measured is None:
         nothing = np.zeros((0, setup.tunnels.flow_count))
-        decision = decide(past, "reroute", setup, nothing, capacity, past.plan.time, stages)
+        decision = decide(past, "reroute", setup, nothing, capacity, past.plan.time, stages, orders=orders)
     else:
         measured = measured * setup.settings.scale
         setup = setup if setup.slot_seconds else replace(setup, slot_seconds=request.seconds)
-        decision = decide(past, "step", setup, measured[None], capacity, None, stages)
+        decision = decide(past, "step", setup, measured[None], capacity, None, stages, orders=orders)
+    decision = replace(decision, plan=replace(decision.plan, orders=past.plan.orders))
     plan = without_changing(decision.plan, request.away, stages)
     seconds = perf_counter() - began
+    waits = request.approve and not unasked and bool(plan.stages)
     return replace(
         Update.of(replace(decision, plan=plan), urgent=urgent, observe=request.observe),
+        text=explain(plan) if request.observe or waits else None,
+        waits=waits,
         held_back=plan is not decision.plan,
         utilization=None if measured is None else _utilization(plan, measured),
         solve_seconds=seconds,
@@ -97,5 +105,5 @@ def _relied_on(plan: Plan) -> frozenset[str]:
 def _utilization(plan: Plan, measured: Floats) -> dict[str, float]:
     tunnels = plan.tunnels
     demand = np.where(np.isnan(measured) | bool(plan.doubts), plan.demand, measured)
-    shares = utilization(tunnels.link_load(demand[tunnels.flow] * plan.shares_before), plan.capacity)
+    shares = utilization(plan.link_load(plan.shares_before, demand), plan.capacity)
     return {tunnels.network.link_name(link): share for link, share in enumerate(shares.tolist())}

@@ -100,7 +100,7 @@ class _Service:
         self._metrics.clear_gauges()
         self._metrics.set("in_charge", False)
         await self._warm_up(controller.books)
-        log.info("Standing by for %d switches.", len(controller.books.network.nodes))
+        log.info("Standing by for %s.", controller.nodes)
         if controller.live.election:
             await controller.live.election.vacant()
         else:

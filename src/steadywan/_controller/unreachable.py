@@ -9,7 +9,7 @@ from steadywan._model.arrays import Bools
 from steadywan._model.overlay import Overlay
 from steadywan._model.tunnels import Tunnels
 from steadywan._state.plan import Plan
-from steadywan._update.stages.plan import plan_stages
+from steadywan._state.steering import Steering
 
 
 def visiting(tunnels: Tunnels, names: Collection[str]) -> Bools:
@@ -38,7 +38,7 @@ def without_changing(plan: Plan, away: Collection[str], max_stages: int) -> Plan
         return tunnels.flow_sum(marked.astype(np.float64))[tunnels.flow] > 0
 
     stuck = entering(tunnels, away)
-    barred = (before == 0) & visiting(tunnels, away)
+    barred = (before == 0) & visiting(tunnels, away if plan.setup.device.holds_transit else ())
     blocked = whole_flow((stuck & (before != after)) | (barred & (after > 0)))
     if not blocked.any():
         return plan
@@ -47,12 +47,7 @@ def without_changing(plan: Plan, away: Collection[str], max_stages: int) -> Plan
     broken = ~whole_flow(before > 0) | whole_flow((before > 0) & ~overlay.live)
     escapes = broken & ~stuck & whole_flow(overlay.live & ~barred)
     shares = np.where(blocked, np.where(escapes, shortest, before), after)
-    buckets = plan.setup.buckets
-    stages, overload = plan_stages(
-        Overlay(tunnels, plan.capacity),
-        plan.demand / buckets,
-        plan.before.grown(tunnels.flow_count),
-        np.rint(shares * buckets).astype(np.int64),
-        max_stages,
-    )
+    counts, table = np.rint(shares * plan.buckets).astype(np.int64), plan.before.grown(tunnels.flow_count)
+    steering = Steering(plan.setup, plan.orders, plan.capacity)
+    stages, overload = steering.stages(tunnels, counts, table, plan.demand, max_stages, hurried=True)
     return replace(plan, stages=stages, passing_overload=overload, gap=None)

@@ -33,6 +33,9 @@ class Device(Protocol):
 
     kind: ClassVar[str]
     noun: ClassVar[str]  # what it is given, such as "rule"
+    nodes_noun: ClassVar[str]  # such as "switches"
+    settle_seconds: ClassVar[float]  # that a change needs to take hold
+    holds_transit: ClassVar[bool]  # whether a tunnel needs something on the nodes that it passes
 
     @classmethod
     def parsed(cls, text: str, origin: str) -> Self: ...

@@ -5,7 +5,7 @@ from collections.abc import Awaitable, Callable, Collection, Hashable
 from dataclasses import dataclass
 from typing import Protocol
 
-from steadywan._devices.device import Payloads
+from steadywan._devices.device import Device, Payloads
 from steadywan._model.arrays import Floats
 
 # The link, who says so, and whether it is up. None is doubt: the link is then used only as a last resort.
@@ -27,6 +27,8 @@ class Hooks:
     changed: Callable[[], None]  # a node has come or gone, or needs repair
     failed: Callable[[], None]  # a change was refused or went unanswered
     alarm: Alarm
+    # The network itself has changed: the device as it now knows it, and each link's capacity or NaN.
+    learned: Callable[[Device, Floats], None] = lambda *_: None
 
 
 class Fleet(Protocol):
@@ -60,7 +62,7 @@ class Fleet(Protocol):
         """Remove what nothing needs."""
 
     def try_again(self) -> None:
-        """Let the nodes that refused a change be asked again."""
+        """Let the nodes that refused or missed a change be asked again."""
 
 
 class DemandSource(Protocol):
@@ -94,3 +96,4 @@ class LiveNetwork:
     demand: DemandSource
     links: LinkSource
     election: Election | None = None  # without one, the state's lock alone says who writes
+    believe: Callable[[], None] | None = None  # takes a doubted report of the links as true

@@ -1,12 +1,14 @@
 """Programs that a lab runs. None outlives this process, however it ends."""
 
 import shutil
+import signal
 import socket
 import subprocess
+import sys
 import tempfile
 import time
-from collections.abc import Callable
-from contextlib import ExitStack
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 from steadywan._base.errors import InputError
@@ -71,3 +73,21 @@ class Daemons:
             start_new_session=True,
         )
         self._cleanup.callback(guard.communicate)
+
+
+@contextmanager
+def interrupted_by_signals() -> Iterator[None]:
+    """SIGTERM unwinds as Ctrl-C does."""
+    handlers = {
+        signal.SIGINT: signal.signal(signal.SIGINT, signal.default_int_handler),
+        signal.SIGTERM: signal.signal(signal.SIGTERM, lambda *_: signal.raise_signal(signal.SIGINT)),
+    }
+    try:
+        yield
+    finally:
+        for number, handler in handlers.items():
+            signal.signal(number, handler)
+
+
+def say(line: str) -> None:
+    print(line, file=sys.stderr, flush=True)

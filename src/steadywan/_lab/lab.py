@@ -1,12 +1,9 @@
 """The controller at work on real switches and real packets, all inside one machine."""
 
 import asyncio
-import signal
-import sys
 import time
 from collections import Counter
-from collections.abc import Iterator
-from contextlib import contextmanager, nullcontext, suppress
+from contextlib import nullcontext, suppress
 from dataclasses import replace
 from math import ceil
 from pathlib import Path
@@ -18,6 +15,7 @@ from steadywan._base.settings import Settings
 from steadywan._controller.options import ControlOptions, LabOptions
 from steadywan._controller.service import controlling
 from steadywan._devices.openflow.device import OpenFlow
+from steadywan._lab.daemons import interrupted_by_signals, say
 from steadywan._lab.fabric import Fabric, require_machine
 from steadywan._lab.packets import FRAME_BYTES, Packets, Pair
 from steadywan._lab.report import LabResult, Split, link_display
@@ -40,9 +38,9 @@ def run_lab(network_source: Any, traffic_source: Any, options: LabOptions, **set
     failing = None if options.fail is None else link_named(network, options.fail)
     # One machine cannot send a WAN's traffic, so each packet a second stands for this many Mbit/s.
     worth = float(traffic.demand.sum(axis=1).max()) / options.rate
-    _say(f"Building {len(network.nodes)} switches. A packet a second stands for {worth:.3g} Mbit/s.")
-    with _interrupted_by_signals(), Fabric(network, bfd=options.bfd) as fabric:
-        _say("Starting the controller. The first time, its solver is compiled.")
+    say(f"Building {len(network.nodes)} switches. A packet a second stands for {worth:.3g} Mbit/s.")
+    with interrupted_by_signals(), Fabric(network, bfd=options.bfd) as fabric:
+        say("Starting the controller. The first time, its solver is compiled.")
         state, scale = fabric.ovs.folder / "lab.db", worth / _MBPS_A_PACKET
         create_state(
             state,
@@ -60,7 +58,7 @@ def run_lab(network_source: Any, traffic_source: Any, options: LabOptions, **set
                 )
                 lost = packets.lost()
             time.sleep(_DRAIN_SECONDS)
-            _say("The controller has stopped. Measuring the splits that it left.")
+            say("The controller has stopped. Measuring the splits that it left.")
             splits = _probe(state, packets)
             return LabResult(
                 switches=len(network.nodes),
@@ -139,21 +137,3 @@ def _probe(path: Path, packets: Packets) -> list[Split]:
         for each in dict.fromkeys([*planned, *taken]):
             splits.append(Split(list(each), planned.get(each, 0.0), taken[each] / len(paths)))
     return splits
-
-
-@contextmanager
-def _interrupted_by_signals() -> Iterator[None]:
-    """SIGTERM unwinds as Ctrl-C does."""
-    handlers = {
-        signal.SIGINT: signal.signal(signal.SIGINT, signal.default_int_handler),
-        signal.SIGTERM: signal.signal(signal.SIGTERM, lambda *_: signal.raise_signal(signal.SIGINT)),
-    }
-    try:
-        yield
-    finally:
-        for number, handler in handlers.items():
-            signal.signal(number, handler)
-
-
-def _say(line: str) -> None:
-    print(line, file=sys.stderr, flush=True)

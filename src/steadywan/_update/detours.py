@@ -28,7 +28,10 @@ def on_igp(tunnels: Tunnels, shares: Floats | Ints) -> Bools:
 
 def likeness(igp: Any, tunnels: Tunnels) -> Floats:
     """The split that is most like the IGP's, so that a scheme is charged for leaving it."""
-    shares = np.asarray(igp[tunnels.links, np.repeat(tunnels.flow, np.diff(tunnels.link_start))]).ravel()
+    # SciPy wants to write to an index, and one from another process is read-only.
+    shares = np.asarray(
+        igp[tunnels.links.copy(), np.repeat(tunnels.flow, np.diff(tunnels.link_start))]
+    ).ravel()
     least = np.minimum.reduceat(shares, tunnels.link_start[:-1]) if len(tunnels) else shares
     totals = tunnels.flow_sum(least)[tunnels.flow]
     return np.divide(least, totals, out=np.zeros(len(tunnels)), where=totals > 0)

@@ -34,8 +34,18 @@ def control(
     ] = False,
     observe: Annotated[
         bool,
-        typer.Option("--observe", help="Print plans, but change nothing. Measures only where our rules are."),
+        typer.Option("--observe", help="Print plans, but change nothing. Switches count only by our rules."),
     ] = False,
+    approve: Annotated[
+        bool, typer.Option("--approve", help="Let each plan but a reroute wait for: steadywan approve STATE")
+    ] = False,
+    only_detours: Annotated[
+        bool | None,
+        typer.Option(
+            "--only-detours/--all-flows",
+            help="sr: steer only the flows that should leave the IGP's paths, or all. The state keeps it.",
+        ),
+    ] = None,
     metrics: Annotated[
         str | None,
         typer.Option(metavar="[HOST:]PORT", help="Serve Prometheus metrics, on loopback by default."),
@@ -44,7 +54,7 @@ def control(
     certificate: CertificateOption = None,
     key: KeyOption = None,
 ) -> None:
-    """Measure, decide and update live switches over OpenFlow 1.5, until stopped."""
+    """Measure, decide and update live switches over OpenFlow 1.5 or routers over BGP, until stopped."""
     from steadywan._controller.service import control
 
     options = ControlOptions(
@@ -55,6 +65,8 @@ def control(
         mtu=mtu,
         standby=standby,
         observe=observe,
+        approve=approve,
+        only_detours=only_detours,
         metrics=metrics,
         ca=ca,
         certificate=certificate,

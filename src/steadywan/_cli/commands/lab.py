@@ -15,6 +15,10 @@ def lab(
         str | None,
         typer.Argument(metavar="[NETWORK]", help="A network file or name. A small one by default."),
     ] = None,
+    device: Annotated[
+        str,
+        typer.Option(metavar="KIND", help="openflow; or sr, for FRR, GoBGP and Prometheus without packets."),
+    ] = "openflow",
     traffic: Annotated[
         str | None, typer.Option(metavar="FILE", help="The trace to follow. Synthetic by default.")
     ] = None,
@@ -32,11 +36,14 @@ def lab(
     as_json: JsonFlag = False,
     **settings: Any,
 ) -> None:
-    """Run the controller on Open vSwitch with real packets, in private network namespaces. Needs root."""
+    """Run the controller on Open vSwitch with real packets, or on FRR, in network namespaces. Needs root."""
+    from steadywan._devices.catalogue import kind_named
     from steadywan._lab.lab import run_lab
+    from steadywan._lab.router_lab import run_router_lab
 
     options = LabOptions(
         seconds=seconds, interval=interval, rate=rate, fail=fail, shape=shape, bfd=bfd, algorithm=algorithm
     )
-    result = run_lab(network, traffic, options, **settings)
+    run = run_router_lab if kind_named(device) == "sr" else run_lab
+    result = run(network, traffic, options, **settings)
     print_json(result.summary()) if as_json else print(result)

@@ -29,6 +29,9 @@ class OpenFlow:
 
     kind: ClassVar[str] = "openflow"
     noun: ClassVar[str] = "rule"
+    nodes_noun: ClassVar[str] = "switches"
+    settle_seconds: ClassVar[float] = 1.0
+    holds_transit: ClassVar[bool] = True
     made_up: ClassVar[str] = "ports and prefixes in the rules"
 
     @classmethod

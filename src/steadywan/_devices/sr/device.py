@@ -36,6 +36,9 @@ class SegmentRouting:
 
     kind: ClassVar[str] = "sr"
     noun: ClassVar[str] = "policy"
+    nodes_noun: ClassVar[str] = "routers"
+    settle_seconds: ClassVar[float] = 10.0  # BGP acknowledges nothing, and routers delay a new path
+    holds_transit: ClassVar[bool] = False
 
     @classmethod
     def parsed(cls, text: str, origin: str) -> Self:
@@ -90,6 +93,16 @@ class SegmentRouting:
         inner = {entry.name for entry in self.inventory.router if entry.edge is False}
         routers = {name: self.igp.routers.get(name, Router()) for name in network.nodes}
         return np.array([bool(r.address and r.srgb) and name not in inner for name, r in routers.items()])
+
+    def names(self, network: Network) -> dict[str, str]:
+        """Each node's name, by all that Prometheus or the IGP may call it."""
+        addresses = {self.igp.routers.get(name, Router()).address: name for name in network.nodes}
+        return (
+            {alias: network.nodes[node] for alias, node in network.aliases.items()}
+            | {address: name for address, name in addresses.items() if address}
+            | {alias: entry.name for entry in self.inventory.router for alias in entry.aliases or ()}
+            | {name: name for name in network.nodes}
+        )
 
     def admits(self, network: Network) -> Callable[[Tunnels], Bools]:
         return self.stacks(network).admits

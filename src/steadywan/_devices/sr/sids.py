@@ -3,7 +3,6 @@
 import json
 import logging
 from collections.abc import Collection
-from dataclasses import replace
 from ipaddress import IPv4Address
 from typing import Any
 
@@ -142,18 +141,6 @@ def made_up(network: Network) -> tuple[RouterEntry, ...]:
             adjacencies=adjacencies[name],
         )
         for number, name in enumerate(network.nodes, 1)
-    )
-
-
-def renamed(igp: Igp, names: dict[str, str]) -> Igp:
-    """`names` leads from a router's name or address in `igp` to ours."""
-    ours = {
-        name: names.get(name) or names.get(each.address or "", name) for name, each in igp.routers.items()
-    }
-    return replace(
-        igp,
-        routers={ours[name]: router for name, router in igp.routers.items()},
-        links={(ours[source], ours[target]): each for (source, target), each in igp.links.items()},
     )
 
 

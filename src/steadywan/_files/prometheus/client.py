@@ -39,7 +39,11 @@ class Prometheus:
     """Every failure is an InputError, whose message holds neither token nor password."""
 
     def __init__(
-        self, url: str, token_file: str | os.PathLike[str] | None = None, timeout: float = 150.0
+        self,
+        url: str,
+        token_file: str | os.PathLike[str] | None = None,
+        timeout: float = 150.0,
+        variable: str = TOKEN_VARIABLE,
     ) -> None:
         try:
             parts = urlsplit(url)
@@ -52,6 +56,7 @@ class Prometheus:
         path = re.sub(r"/api/v1(?:/query(?:_range)?)?$", "", parts.path.rstrip("/"))
         self.name = f"{parts.scheme}://{host}{path}"
         self._login, self._token_file, self._timeout = unquote(login), token_file, timeout
+        self._variable = variable
         on_this_machine = parts.hostname in ("localhost", "127.0.0.1", "::1")
         self._opener = build_opener(ProxyHandler({} if on_this_machine else None), _NoRedirects)
         self._authorization()
@@ -128,7 +133,7 @@ class Prometheus:
             token = read_document(self._token_file, ReadSettings(), limits.MIB).text.strip()
         elif self._login:
             return "Basic " + b64encode(self._login.encode()).decode()
-        elif not (token := os.environ.get(place := TOKEN_VARIABLE, "").strip()):
+        elif not (token := os.environ.get(place := self._variable, "").strip()):
             return ""
         if not re.fullmatch(r"[!-~]+", token := token.removeprefix("Bearer ")):
             raise InputError(f"{place} holds no token. Put just the token in it, as one word.")

@@ -1,0 +1,194 @@
+"""Link state from the IGP's TE database, which a command prints or a file holds."""
+
+import asyncio
+import logging
+import os
+import signal
+import subprocess
+import time
+from collections.abc import Collection, Hashable
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from steadywan._base.errors import InputError
+from steadywan._base.read_settings import ReadSettings
+from steadywan._devices.live import Hooks, LinkReport
+from steadywan._devices.sr.device import SegmentRouting
+from steadywan._devices.sr.inventory import Links
+from steadywan._files import limits
+from steadywan._files.networks.node_link import parsed_json
+from steadywan._files.networks.te_database import is_te_database, read_te_database
+from steadywan._files.text.document import Document, read_document, unreadable
+from steadywan._model.arrays import Floats
+from steadywan._model.igp import Igp
+from steadywan._model.network import Network
+
+log = logging.getLogger("steadywan")
+
+_WITNESS = "IGP"
+_COMMAND_SECONDS = 10.0
+# A database is doubted if it has lost more than this share of the cables, and more than a few, this fast.
+_MUCH, _FEW, _SUDDEN_SECONDS = 1 / 3, 2, 5.0
+
+Cable = frozenset[str]
+
+
+class Database:
+    """A `LinkSource`. While it is not `trusted`, the last good database stays in force."""
+
+    def __init__(
+        self, source: Links, device: SegmentRouting, network: Network, hooks: Hooks, sets_capacity: bool
+    ) -> None:
+        self.trusted = False
+        self.tried = asyncio.Event()
+        self._source, self._device, self._network, self._hooks = source, device, network, hooks
+        self._sets_capacity = sets_capacity
+        self._seen = dict.fromkeys(_cables(device.igp), 0.0)  # when, on the clock of good databases
+        self._clock = 0.0
+        self._doubted: SegmentRouting | None = None
+        self._report: LinkReport = lambda *_: None
+        self._latest: tuple[bytes, SegmentRouting] | None = None
+        self._is_first = True
+
+    def witnesses(self, link: int) -> Collection[Hashable]:
+        return (_WITNESS,)
+
+    async def checked(self) -> None:
+        await self.tried.wait()
+
+    async def watch(self, report: LinkReport) -> None:
+        self._report = report
+        while True:
+            try:
+                self._judge(await asyncio.to_thread(self._informed, await self._read()))
+            except InputError as error:
+                self._doubted = None
+                self._distrust(f"The TE database cannot be used, so the routing is frozen. {error}")
+            self.tried.set()
+            await asyncio.sleep(self._source.every)
+
+    def believe(self) -> None:
+        """Take the doubted database, on the operator's word."""
+        if self._doubted is None:
+            raise InputError("No TE database is being doubted. See what is wrong with: steadywan status")
+        self._seen.clear()
+        self._judge(self._doubted)
+
+    async def _read(self) -> Document:
+        if self._source.file:
+            return await asyncio.to_thread(_fresh_file, self._source.file, self._source.max_age)
+        command = self._source.command or ()
+        return Document(f"The output of {Path(command[0]).name}", await _output(command), ReadSettings())
+
+    def _informed(self, document: Document) -> SegmentRouting:
+        if self._latest is None or self._latest[0] != document.data:
+            if not document.text.strip() or not is_te_database(content := parsed_json(document)):
+                raise document.error("it is no TE database. Give what FRR prints for mpls-te database json.")
+            igp, known = read_te_database(document, content).igp(), self._device.learned.routers
+            # A router is known by its address or else its name. One that is gone keeps its last SIDs.
+            names = self._device.names(self._network)
+            ours = {
+                name: names.get(each.address or "") or names.get(name, name)
+                for name, each in igp.routers.items()
+            }
+            igp = Igp(
+                known | {ours[name]: router for name, router in igp.routers.items()},
+                {(ours[source], ours[target]): each for (source, target), each in igp.links.items()},
+            )
+            self._latest = document.data, replace(self._device, learned=igp, down=frozenset())
+        return self._latest[1]
+
+    def _judge(self, device: SegmentRouting) -> None:
+        cables = _cables(device.igp)
+        recent = {cable for cable, seen in self._seen.items() if seen >= self._clock - _SUDDEN_SECONDS}
+        lost = len(recent - cables)
+        if lost > max(_MUCH * len(recent), _FEW) or (recent and lost == len(recent)):
+            self._doubted = device
+            self._distrust(
+                f"The TE database has suddenly lost {lost:,} of {len(recent):,} links, so it is doubted and "
+                "the routing is frozen. If they are really down, run: steadywan approve STATE --database"
+            )
+            return
+        self._clock += self._source.every
+        self._seen |= dict.fromkeys(cables, self._clock)
+        self.trusted, self._doubted = True, None
+        self._hooks.alarm("links", None)
+        if device is not self._device and (self._is_first or device != self._device):
+            self._obey(device)
+
+    def _obey(self, device: SegmentRouting) -> None:
+        nodes = self._network.nodes
+        pairs = [(nodes[source], nodes[target]) for source, target in self._network.link_index]
+        earlier = () if self._is_first else self._device.igp.links
+        for source, target in sorted(device.igp.links.keys() - {*pairs, *earlier})[:1]:
+            log.warning(
+                "The IGP has links that no tunnel can use until extend, such as %r to %r.", source, target
+            )
+        if device.igp != self._device.igp:
+            log.info("The IGP has changed, so the label stacks are made again.")
+        self._device, self._is_first = device, False
+        circuits = [device.igp.links.get(pair, ()) for pair in pairs]
+        capacity: Floats = np.array(
+            [sum(each.capacity or np.nan for each in own) or np.nan for own in circuits]
+        )
+        self._hooks.learned(device, capacity if self._sets_capacity else np.full(len(pairs), np.nan))
+        for link, own in enumerate(circuits):
+            self._report(link, _WITNESS, bool(own))
+
+    def _distrust(self, reason: str) -> None:
+        self.trusted = False
+        self._hooks.alarm("links", reason)
+
+
+def _cables(igp: Igp) -> set[Cable]:
+    """Those that can carry labels."""
+    switching = {name for name, router in igp.routers.items() if router.srgb}
+    return {frozenset(pair) for pair in igp.links if switching.issuperset(pair)}
+
+
+def _fresh_file(path: Path, max_age: float) -> Document:
+    try:
+        age = time.time() - path.stat().st_mtime
+    except OSError as error:
+        raise unreadable(path, error) from None
+    if age > max_age:
+        raise InputError(f"{path} is stale: nothing has written it for {max_age:g} s. Check what exports it.")
+    return read_document(path, ReadSettings(), limits.STRUCTURED_BYTES)
+
+
+async def _output(command: tuple[str, ...]) -> bytes:
+    """Neither its arguments nor its complaints are repeated: they may hold a password."""
+    name, output = Path(command[0]).name, bytearray()
+    try:
+        process = await asyncio.create_subprocess_exec(
+            *command,
+            stdin=subprocess.DEVNULL,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.DEVNULL,
+            start_new_session=True,
+        )
+    except OSError as error:
+        raise InputError(
+            f"{name} cannot be run: {error.strerror}. Correct the inventory's command."
+        ) from None
+    try:
+        async with asyncio.timeout(_COMMAND_SECONDS):
+            while process.stdout and (chunk := await process.stdout.read(2**20)):
+                output += chunk
+                limits.check(f"The output of {name}", len(output), limits.STRUCTURED_BYTES, "bytes")
+            if await process.wait():
+                raise InputError(f"{name} ended with status {process.returncode}. Run it by hand to see why.")
+    except TimeoutError:
+        raise InputError(
+            f"{name} did not end in {_COMMAND_SECONDS:g} s. Run it by hand to see why."
+        ) from None
+    finally:
+        if process.returncode is None:
+            with suppress(ProcessLookupError, PermissionError):
+                os.killpg(process.pid, signal.SIGKILL)
+            with suppress(TimeoutError):
+                await asyncio.wait_for(process.communicate(), 1)
+    return bytes(output)
