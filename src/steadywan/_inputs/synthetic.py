@@ -61,7 +61,7 @@ def generate_traffic(
 ) -> Traffic:
     """Demand between all nodes that a path joins.
 
-    It is scaled so that a busy slot's least peak utilisation, over the default tunnels, is `load`.
+    It is scaled so that a busy slot's least peak utilisation, over all paths, is `load`.
     """
     settings = Settings(slots=slots, seed=seed, load=load)
     if not 1e-6 <= load <= 1e6:
@@ -169,5 +169,6 @@ def _busy_peak(network: Network, traffic: Traffic, settings: Settings) -> float:
             scored=range(traffic.slot_count),
             overlays=(Overlay(tunnels, network.capacity),),
             overlay_starts=(0,),
-        )
+        ),
+        all_paths=True,
     )

@@ -13,6 +13,7 @@ from steadywan._model.network import utilization
 from steadywan._model.overlay import Overlay
 from steadywan._model.problem import Problem
 from steadywan._solver.highs import incidence, ownership
+from steadywan._solver.peak.all_paths import AllPathsPeaks
 from steadywan._solver.peak.exact import MOST_EXACT_TUNNELS, ExactPeaks, Peak
 from steadywan._solver.peak.fast import DEFAULT_GAP, FastPeaks
 
@@ -40,12 +41,12 @@ class LeastPeaks:
         return float(utilization(self.peak - self.lower_bound, self.peak).max())
 
 
-def least_peaks(problem: Problem) -> LeastPeaks:
-    """Demand without a live tunnel is left out."""
+def least_peaks(problem: Problem, *, all_paths: bool = False) -> LeastPeaks:
+    """Over the live tunnels, or over all paths. Demand that has none of them is left out."""
     slots = _affordable_slots(problem)
     rows = [
         (peak.value, peak.lower_bound, peak.blamed)
-        for peak in track(_solved(problem, slots), "Finding least peaks", len(slots))
+        for peak in track(_solved(problem, slots, all_paths), "Finding least peaks", len(slots))
     ]
     peaks, bounds, blame = zip(*rows, strict=True)
     sampled = len(slots) < len(problem.scored)
@@ -54,11 +55,11 @@ def least_peaks(problem: Problem) -> LeastPeaks:
     )
 
 
-def busy_peak(problem: Problem) -> float:
+def busy_peak(problem: Problem, *, all_paths: bool = False) -> float:
     """The 95th percentile of the scored slots' least peaks."""
     if len(problem.tunnels) <= MOST_EXACT_TUNNELS:
-        return _exact_busy_peak(problem)
-    peaks = least_peaks(problem)
+        return _exact_busy_peak(problem, all_paths)
+    peaks = least_peaks(problem, all_paths=all_paths)
     logging.getLogger("steadywan").warning(
         "On this large network, a busy slot's least peak is estimated: from %d of %d slots, each to %.2f%%.",
         len(peaks.slots),
@@ -68,13 +69,26 @@ def busy_peak(problem: Problem) -> float:
     return float(np.quantile(peaks.peak, _BUSY))
 
 
-def _exact_busy_peak(problem: Problem) -> float:
+def on_tunnels_and_all_paths(overlay: Overlay, demand: Floats) -> tuple[Peak, Peak]:
+    """One matrix's least peak over the live tunnels, and over all paths."""
+    gap = 0 if len(overlay.tunnels) <= MOST_EXACT_TUNNELS else DEFAULT_GAP
+    first = _solver(overlay, gap, all_paths=False).solve(demand)
+    return first, AllPathsPeaks(overlay, gap, first).solve(demand)
+
+
+def _solver(overlay: Overlay, gap: float, all_paths: bool) -> AllPathsPeaks | FastPeaks | ExactPeaks:
+    if all_paths:
+        return AllPathsPeaks(overlay, gap)
+    return FastPeaks(overlay, gap) if gap else ExactPeaks(overlay)
+
+
+def _exact_busy_peak(problem: Problem, all_paths: bool) -> float:
     """Only the highest twentieth matters, and any split bounds the peak of every slot from above."""
     slots = np.array(problem.scored)
     needed = len(slots) - int(_BUSY * (len(slots) - 1))
     highest = np.zeros(0)
     for overlay, stretch in _stretches(problem, slots):
-        solver, ceiling = ExactPeaks(overlay), np.full(len(stretch), np.inf)
+        solver, ceiling = _solver(overlay, 0, all_paths), np.full(len(stretch), np.inf)
         for _ in track(count(), "Finding busy slots", None):
             if not len(stretch):
                 break
@@ -83,8 +97,9 @@ def _exact_busy_peak(problem: Problem) -> float:
             found = [solver.solve(problem.traffic.demand[slot]) for slot in stretch[batch]]
             highest = np.sort(np.r_[highest, [peak.value for peak in found]])[-needed:]
             stretch, ceiling = np.delete(stretch, batch), np.delete(ceiling, batch)
-            shares = np.mean([peak.shares for peak in found], axis=0)
-            ceiling = np.minimum(ceiling, _peaks_under(overlay, shares, problem.traffic.demand[stretch]))
+            latest = Overlay(found[-1].tunnels, overlay.capacity)
+            shares = np.mean([peak.shares for peak in found if peak.tunnels is latest.tunnels], axis=0)
+            ceiling = np.minimum(ceiling, _peaks_under(latest, shares, problem.traffic.demand[stretch]))
             if len(highest) == needed:
                 stretch, ceiling = stretch[ceiling > highest[0]], ceiling[ceiling > highest[0]]
     return float(np.quantile(np.r_[np.zeros(len(slots) - needed), highest], _BUSY))
@@ -108,12 +123,12 @@ def _stretches(problem: Problem, slots: Ints) -> Iterator[tuple[Overlay, Ints]]:
         yield overlay, np.array(list(stretch))
 
 
-def _solved(problem: Problem, slots: Ints) -> Iterator[Peak]:
+def _solved(problem: Problem, slots: Ints, all_paths: bool) -> Iterator[Peak]:
     small = len(problem.tunnels) <= MOST_EXACT_TUNNELS
     short = len(problem.tunnels) * len(slots) <= _MOST_EXACT_SHARES
     for overlay, stretch in _stretches(problem, slots):
-        exact = ExactPeaks(overlay) if small else None
-        fast = FastPeaks(overlay, _TIGHT_GAP if small else DEFAULT_GAP)
+        exact = _solver(overlay, 0, all_paths) if small else None
+        fast = _solver(overlay, _TIGHT_GAP if small else DEFAULT_GAP, all_paths)
         for slot in stretch:
             demand = problem.traffic.demand[slot]
             peak = exact.solve(demand) if exact and short else fast.solve(demand)

@@ -14,6 +14,7 @@ from steadywan._model.network import FULL, Network
 from steadywan._model.problem import Problem
 from steadywan._report.summary import input_figures
 from steadywan._study.check.weak_points import disconnected_note, weak_points
+from steadywan._study.path_gap import other_paths_note, path_gap
 
 FORMAT = 1
 _NEED_TRAFFIC = (
@@ -42,11 +43,12 @@ def check(network: Any, traffic: Any = None, **settings: Any) -> dict[str, Any]:
         return _findings(read, figures, read.notes)
     prepared = prepare(network, traffic, chosen)
     problem = prepared.problem
-    findings = _findings(problem.network, input_figures(problem), prepared.notes)
+    fit, note = _fit(problem, chosen)
+    findings = _findings(problem.network, input_figures(problem), (*prepared.notes, note))
     return findings | {
         "doubts": [doubt.as_json() for doubt in prepared.doubts],
         "traffic": _span(problem),
-        "fit": _fit(problem),
+        "fit": fit,
     }
 
 
@@ -56,7 +58,7 @@ def _refuse_unused(settings: Settings) -> None:
             raise InputError(f"{flag(name)} applies to traffic. Name a traffic file after the network.")
 
 
-def _findings(network: Network, figures: dict[str, Any], notes: tuple[str, ...]) -> dict[str, Any]:
+def _findings(network: Network, figures: dict[str, Any], notes: tuple[str | None, ...]) -> dict[str, Any]:
     up = network.capacity[network.capacity > 0].tolist()
     return {
         "format": FORMAT,
@@ -81,11 +83,11 @@ def _span(problem: Problem) -> dict[str, Any]:
     }
 
 
-def _fit(problem: Problem) -> dict[str, Any]:
-    """A slot is listed only where its lower bound proves that no split over the tunnels fits."""
+def _fit(problem: Problem, settings: Settings) -> tuple[dict[str, Any], str | None]:
+    """A slot is listed only where its lower bound proves that no split fits. And a note on other paths."""
     from steadywan._solver.peak.least_peak import least_peaks
 
-    peaks, name = least_peaks(problem), problem.network.link_name
+    peaks, name = least_peaks(problem, all_paths=settings.auto_tunnels), problem.network.link_name
     overfull: list[dict[str, Any]] = [
         {
             "slot": int(peaks.slots[index]),
@@ -95,12 +97,17 @@ def _fit(problem: Problem) -> dict[str, Any]:
         }
         for index in np.flatnonzero(peaks.lower_bound > FULL)
     ]
-    return {
+    fit = {
+        "over": "all paths" if settings.auto_tunnels else "tunnels",
         "slots_examined": len(peaks.slots),
         "least_peak_utilization": float(peaks.peak.max()),
         "links_to_blame": dict(Counter(link for slot in overfull for link in slot["links"]).most_common()),
         "overfull_slots": overfull,
     }
+    if settings.auto_tunnels or not overfull:
+        return fit, None
+    worst = int(peaks.slots[peaks.peak.argmax()])
+    return fit, other_paths_note(path_gap(problem, settings, worst), settings)
 
 
 def _time(problem: Problem, slot: int) -> str | None:

@@ -41,7 +41,8 @@ def _what_was_read(findings: dict[str, Any]) -> Iterator[str]:
 def _fit(fit: dict[str, Any], slots: int) -> Iterator[str]:
     overfull, examined = fit["overfull_slots"], fit["slots_examined"]
     among = f"{examined:,}" if examined == slots else f"{examined:,} sampled from {slots:,}"
-    yield f"Slots that no split over these tunnels can fit: {len(overfull):,} of {among}"
+    paths = "these tunnels" if fit["over"] == "tunnels" else "any paths"
+    yield f"Slots that no split over {paths} can fit: {len(overfull):,} of {among}"
     yield f"  least possible peak utilisation of the worst slot: {fit['least_peak_utilization']:.3f}"
     if overfull:
         blamed = [f"{link} ({counted(count, 'slot')})" for link, count in fit["links_to_blame"].items()]

@@ -1,0 +1,49 @@
+"""How much lower one slot's least peak would be if every path could be used."""
+
+from typing import Any
+
+from steadywan._base.note import Note
+from steadywan._base.numbers import percent
+from steadywan._base.settings import Settings
+from steadywan._model.network import FULL
+from steadywan._model.problem import Problem
+from steadywan._tunnels.rules import PathOptions, PathRules
+
+# Beyond this many links of all tunnels for each slot, one slot's solves would show in the time of a run.
+_LARGEST, _FEWEST_SLOTS = 500_000, 10
+_WORTH_SAYING = 0.02
+
+
+def path_gap(problem: Problem, settings: Settings, slot: int) -> dict[str, Any] | None:
+    """None on a short run of a very large network."""
+    from steadywan._solver.peak.least_peak import on_tunnels_and_all_paths
+
+    if problem.tunnels.hops.sum() > _LARGEST * max(len(problem.scored), _FEWEST_SLOTS):
+        return None
+    overlay = problem.overlay(slot)
+    if settings.auto_tunnels:  # the problem bars those that schemes gained
+        options = PathOptions(PathRules.of(settings), problem.tunnels, overlay.capacity)
+        overlay = options.overlay(problem.tunnels)
+    ours, best = on_tunnels_and_all_paths(overlay, problem.traffic.demand[slot])
+    return {
+        "slot": slot,
+        "on_tunnels": ours.value,
+        "on_all_paths": best.value,
+        "lower_bound": best.lower_bound,
+        "gap_all_paths": max(0.0, 1 - best.lower_bound / ours.value) if ours.value else 0.0,
+    }
+
+
+def other_paths_note(gap: dict[str, Any] | None, settings: Settings) -> str | None:
+    if gap is None or settings.auto_tunnels:
+        return None
+    ours, best, limit = gap["on_tunnels"], gap["on_all_paths"], settings.max_utilization * FULL
+    if ours <= limit or best > max(limit, ours * (1 - _WORTH_SAYING)):
+        return None
+    stretch = "" if settings.max_stretch is None else " and a larger --max-stretch"
+    return Note(
+        f"Other paths would {'remove' if best <= limit else 'lessen'} an overload: in slot {gap['slot']} the "
+        f"best split over these tunnels fills a link to {percent(ours)}, where {percent(best)} is possible. "
+        f"Try --tunnels auto{stretch}.",
+        "other paths",
+    )
