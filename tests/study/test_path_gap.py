@@ -10,9 +10,9 @@ from tests.instances import random_network, random_traffic
 from tests.plain_programs import AWKWARD, awkward_problem
 
 
-def plain_peaks(network, traffic, capacities):
+def plain_peaks(network, traffic, capacities, start=0):
     flows = traffic.source, traffic.target
-    cases = zip(capacities, traffic.demand, strict=True)
+    cases = zip(capacities, traffic.demand[start:], strict=False)
     return np.array([arc_program.least_peak(network, capacity, *flows, demand) for capacity, demand in cases])
 
 
@@ -27,7 +27,7 @@ def files(tmp_path):
 def test_a_traces_least_peaks_over_all_paths(kind, monkeypatch):
     problem = awkward_problem(kind, 3)
     capacities = [problem.overlay(slot).capacity for slot in problem.scored]
-    expected = plain_peaks(problem.network, problem.traffic, capacities)
+    expected = plain_peaks(problem.network, problem.traffic, capacities, problem.scored.start)
     assert least_peak.busy_peak(problem, all_paths=True) == pytest.approx(
         np.quantile(expected, 0.95), rel=1e-5
     )
@@ -49,7 +49,7 @@ def test_load_and_generate_go_by_all_paths():
         steadywan.compare(network, traffic, algorithms="shortest", load=0.7, tunnels=kind).summary()[
             "settings"
         ]
-        for kind in ("auto", "ksp")
+        for kind in ("auto", "ecmp")
     )
     assert auto["scale"] * np.quantile(plain_peaks(network, traffic, capacities), 0.95) == pytest.approx(0.7)
     assert fixed["scale"] < 0.999 * auto["scale"]
@@ -90,3 +90,16 @@ def test_the_summary_gives_the_distance_to_all_paths(files, flags, on_tunnels, v
     )
     said = [note.split()[3] for note in summary["notes"] if note.startswith("Other paths")]
     assert said == ([verb] if verb else [])
+
+
+def test_score_finds_the_scale_of_a_run_under_auto(tmp_path):
+    network = random_network(5, 12)
+    traffic = random_traffic(5, network, slots=3)
+    run = steadywan.compare(network, traffic, algorithms="shortest", load=0.7, tunnels="auto", k=1)
+    run.write(tmp_path)
+    changes, tunnels = tmp_path / "changes-shortest.csv", tmp_path / "tunnels.csv"
+    scored = steadywan.score(network, traffic, changes, tunnels=tunnels, load=0.7)
+    assert scored["shortest"]["total"] == pytest.approx(run["shortest"]["total"])
+    (tmp_path / "summary.json").unlink()
+    scored = steadywan.score(network, traffic, changes, tunnels=tunnels, load=0.7)
+    assert scored["shortest"]["total"] < 0.9 * run["shortest"]["total"]

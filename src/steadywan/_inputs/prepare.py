@@ -38,7 +38,9 @@ class Prepared:
     doubts: tuple[Doubt, ...]
 
 
-def prepare(network_source: Any, traffic_source: Any, settings: Settings) -> Prepared:
+def prepare(
+    network_source: Any, traffic_source: Any, settings: Settings, *, load_on_all_paths: bool = False
+) -> Prepared:
     """The name of a fetched data set stands for its network and, where no traffic is given, its trace."""
     if settings.load is not None and settings.scale != 1:
         raise InputError("--load and --scale both set the size of the demand. Give only one of them.")
@@ -65,12 +67,13 @@ def prepare(network_source: Any, traffic_source: Any, settings: Settings) -> Pre
         events=events,
     )
 
-    scale = settings.scale if settings.load is None else _scale_for_load(problem, settings.load)
+    all_paths = load_on_all_paths or settings.auto_tunnels
+    scale = settings.scale if settings.load is None else _scale_for_load(problem, settings.load, all_paths)
     read_here = isinstance(traffic_source, str | os.PathLike) and traffic.demand.flags.writeable
     problem = _scaled(problem, scale, in_place=read_here)
     problem, doubts = (problem, ()) if settings.trust else screened(problem, settings.drop_outliers)
     if settings.load is not None and problem.dropped:
-        further = _scale_for_load(problem, settings.load)
+        further = _scale_for_load(problem, settings.load, all_paths)
         problem, scale = _scaled(problem, further, in_place=True), scale * further
     if settings.load is not None:
         notes.append(f"--load {settings.load:g} multiplies the demand by {scale:.6g}.")
@@ -116,11 +119,11 @@ def _scaled(problem: Problem, factor: float, in_place: bool) -> Problem:
     return replace(problem, traffic=replace(traffic, demand=demand), dropped=dropped)
 
 
-def _scale_for_load(intact: Problem, load: float) -> float:
+def _scale_for_load(intact: Problem, load: float, all_paths: bool) -> float:
     """Measured before any event, so that runs with and without failures carry the same demand."""
     from steadywan._solver.peak.least_peak import busy_peak
 
-    peak = busy_peak(intact)
+    peak = busy_peak(intact, all_paths=all_paths)
     if not (peak > 0 and 0 < load / peak <= _LARGEST_SCALE):
         raise InputError(
             f"{intact.traffic.name} puts next to no load on the network in the scored slots, so no factor "

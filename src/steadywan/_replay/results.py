@@ -16,4 +16,5 @@ class Results:
     outcomes: dict[str, Outcome]
     accuracy: Accuracy | None = None  # None where no scheme ran online
     bounds: dict[str, Any] = field(default_factory=dict)  # the paper's theorems, for its schemes
+    least_peak: dict[str, Any] | None = None  # of one slot, on the run's tunnels and on all paths
     notes: tuple[str, ...] = ()  # repairs and warnings

@@ -26,6 +26,8 @@ def summarise(results: Results) -> dict[str, Any]:
     }
     if results.accuracy is not None:
         summary["forecast_error"] = results.accuracy.by_lead()
+    if results.least_peak is not None:
+        summary["least_peak"] = results.least_peak
     if results.bounds:
         summary["bounds"] = results.bounds
     return summary

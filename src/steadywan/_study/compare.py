@@ -31,6 +31,7 @@ from steadywan._schemes.engine import split_fault
 from steadywan._schemes.paper.bounds import WITH_THEOREMS, theorem_bounds
 from steadywan._schemes.scheme import Scheme
 from steadywan._study.comparison import Comparison
+from steadywan._study.path_gap import grew_its_tunnels, hardest_slot, other_paths_note, path_gap
 
 log = logging.getLogger("steadywan")
 
@@ -97,9 +98,17 @@ def compare(
     problem = problem.over(ledger.tunnels)
     for outcome in outcomes.values():
         outcome.schedule.tunnels = problem.tunnels
+    least_peak = path_gap(problem, used, hardest_slot(problem, outcomes.values()))
+    said += _logged_once(filter(None, [other_paths_note(least_peak, used)]))
     return Comparison(
         Results(
-            problem=problem, settings=used, outcomes=outcomes, accuracy=accuracy, bounds=bounds, notes=said
+            problem=problem,
+            settings=used,
+            outcomes=outcomes,
+            accuracy=accuracy,
+            bounds=bounds,
+            least_peak=least_peak,
+            notes=said,
         )
     )
 
@@ -109,9 +118,11 @@ def score(
     network: Any, traffic: Any, changes: str | Path, *, tunnels: Any, **settings: Unpack[ScoreKeywords]
 ) -> Comparison:
     """Score the schedule in a changes CSV, whose tunnels are those of the tunnels CSV."""
-    prepared = prepare(network, traffic, Settings.of({**settings, "tunnels": tunnels}))
-    problem, path = prepared.problem, Path(changes)
-    notes = _logged_once((*prepared.notes, *_load_notes(prepared.settings)))
+    path, chosen = Path(changes), Settings.of({**settings, "tunnels": tunnels})
+    all_paths = chosen.load is not None and grew_its_tunnels(path.parent / "summary.json")
+    prepared = prepare(network, traffic, chosen, load_on_all_paths=all_paths)
+    problem = prepared.problem
+    notes = _logged_once((*prepared.notes, *_load_notes(chosen, all_paths)))
     schedule = read_changes(path, problem.tunnels, problem.scored, prepared.settings)
     outcome = score_splits(problem, _checked_splits(problem, schedule, path)).outcome(seconds=0.0)
     outcomes = {path.stem.removeprefix("changes-") or "schedule": outcome}
@@ -137,8 +148,10 @@ def _history_notes(problem: Problem) -> Iterator[str]:
         )
 
 
-def _load_notes(settings: Settings) -> Iterator[str]:
-    if settings.load is not None and (settings.events is not None or settings.fail_random):
+def _load_notes(settings: Settings, all_paths: bool) -> Iterator[str]:
+    if all_paths:
+        yield "--load was measured over all paths, as in the run whose summary.json lies beside the schedule."
+    elif settings.load is not None and (settings.events is not None or settings.fail_random):
         yield (
             "--load was measured over all tunnels of the file. If some were added after failures, the "
             "schedule was made for other demand: give --scale instead, as in that run's summary.json."

@@ -1,17 +1,37 @@
 """How much lower one slot's least peak would be if every path could be used."""
 
+import json
+from collections.abc import Iterable
+from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from steadywan._base.note import Note
 from steadywan._base.numbers import percent
 from steadywan._base.settings import Settings
 from steadywan._model.network import FULL
 from steadywan._model.problem import Problem
+from steadywan._replay.scoring import Outcome
 from steadywan._tunnels.rules import PathOptions, PathRules
 
 # Beyond this many links of all tunnels for each slot, one slot's solves would show in the time of a run.
 _LARGEST, _FEWEST_SLOTS = 500_000, 10
 _WORTH_SAYING = 0.02
+
+
+def hardest_slot(problem: Problem, outcomes: Iterable[Outcome]) -> int:
+    """Where the lowest peak that any scheme reached is highest."""
+    lowest = np.min([outcome.per_slot["peak_utilization"] for outcome in outcomes], axis=0)
+    return problem.scored[int(lowest.argmax())]
+
+
+def grew_its_tunnels(summary: Path) -> bool:
+    """Whether this is the summary of a run under `--tunnels auto`."""
+    try:
+        return json.loads(summary.read_bytes())["settings"]["tunnels"].lower() == "auto"
+    except (OSError, ValueError, LookupError, TypeError, AttributeError):
+        return False
 
 
 def path_gap(problem: Problem, settings: Settings, slot: int) -> dict[str, Any] | None:
