@@ -43,8 +43,8 @@ class Applied:
         if not self.skipped:
             return f"Plan {self.number} is in force. {changed}"
         return (
-            f"Plan {self.number} is applied without {listed(list(map(repr, self.skipped)))}. {changed} "
-            f"Flows that wait for the others: {self.flows_waiting:,}. Run apply again to catch up."
+            f"Plan {self.number} is not wholly applied. Skipped: {listed(list(map(repr, self.skipped)))}. "
+            f"{changed} Flows that wait: {self.flows_waiting:,}. Run apply again to catch up."
         )
 
 
