@@ -8,9 +8,9 @@ from numpy.typing import NDArray
 
 from steadywan._files.changes_file import read_slot
 from steadywan._files.notes import quoted
-from steadywan._files.text.columns import IGNORED
+from steadywan._files.text.columns import IGNORED, columns_flag
 from steadywan._files.text.rates import MISSING
-from steadywan._files.text.table import Row, Table, columns_flag
+from steadywan._files.text.table import Row, Table
 from steadywan._files.text.times import is_time, parse_times
 from steadywan._model.arrays import Times
 from steadywan._model.traffic import Traffic

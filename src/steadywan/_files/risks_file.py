@@ -4,6 +4,7 @@ import re
 from typing import Any
 
 from steadywan._base.read_settings import ReadSettings
+from steadywan._files.names_file import node_lookup
 from steadywan._files.node_lookup import NodeLookup, folded, tidy
 from steadywan._files.notes import quoted
 from steadywan._files.text.document import read_document
@@ -28,7 +29,7 @@ def read_risks(
     if others:
         both = " and ".join(quoted(table.header[each]) for each in (column, others[0]))
         raise document.error(f"both {both} could name the group. Head one of them group.", table.header_line)
-    nodes, spellings = NodeLookup(network), dict[str, str]()
+    nodes, spellings = node_lookup(network, settings), dict[str, str]()
     groups: dict[str, list[Member]] = {}
     for row in table:
         name = tidy(row.cells[column])

@@ -7,10 +7,9 @@ from typing import Any, NamedTuple
 from steadywan._files.networks.draft import Draft, Link
 from steadywan._files.networks.link_fields import direction_of, is_up, length_or_nan, member_count
 from steadywan._files.notes import quoted
-from steadywan._files.text.columns import is_named, renamed
+from steadywan._files.text.columns import columns_flag, is_named, renamed
 from steadywan._files.text.headings import read_heading
 from steadywan._files.text.rates import BadValueError, parse_number, parse_rate, parse_unit, unit_for
-from steadywan._files.text.table import columns_flag
 from steadywan._model.names import join_names
 
 Attributes = Mapping[Any, Any]

@@ -6,9 +6,9 @@ from typing import Any
 
 from steadywan._files.networks.draft import Direction
 from steadywan._files.notes import quoted
+from steadywan._files.text.columns import columns_flag
 from steadywan._files.text.headings import split_remark
 from steadywan._files.text.rates import MISSING, BadValueError, parse_number, unit_suffix
-from steadywan._files.text.table import columns_flag
 
 _YES, _NO = re.compile("true|yes|y|1"), re.compile("false|no|n|0|2")  # 2 is SNMP's down
 _UP = re.compile(

@@ -11,11 +11,11 @@ from steadywan._files.networks.slips import note_slips
 from steadywan._files.node_lookup import folded, tidy
 from steadywan._files.notes import quoted
 from steadywan._files.planning_tools import has_table, model_table
-from steadywan._files.text.columns import IGNORED, UNUSED, is_named
+from steadywan._files.text.columns import IGNORED, UNUSED, columns_flag, is_named
 from steadywan._files.text.document import Document
 from steadywan._files.text.headings import is_tools_capacity, read_heading
 from steadywan._files.text.rates import BadValueError, parse_unit
-from steadywan._files.text.table import Row, Table, columns_flag, find_table, having, no_header
+from steadywan._files.text.table import Row, Table, find_table, having, no_header
 
 _MONEY = re.compile(r"[$€£¥]|\b(?:usd|eur|gbp|chf|month|year)", re.IGNORECASE)
 _OWN_NAME = re.compile(

@@ -4,6 +4,7 @@ It is obeyed by giving the columns our own headings, so no reader needs to know 
 """
 
 import re
+import shlex
 from collections.abc import Sequence
 from functools import lru_cache
 
@@ -87,6 +88,11 @@ def renamed(cells: list[str], columns: str | None) -> list[str]:
         elif ">" not in cell and taken & {read_heading(cell).meaning, cell.casefold()}:
             header[column] = UNUSED
     return header
+
+
+def columns_flag(meaning: str, heading: str) -> str:
+    """The flag that gives a column a meaning, as it would be typed."""
+    return f"--columns {shlex.quote(f'{meaning}={heading[:60]}')}"
 
 
 def by_number(columns: str | None) -> bool:

@@ -6,9 +6,19 @@ from itertools import pairwise
 from steadywan._files.notes import quoted
 from steadywan._files.text.columns import UNUSED, renamed
 from steadywan._files.text.headings import read_heading
+from steadywan._files.text.rates import parse_amount, parse_unit
 from steadywan._files.text.times import is_time
 
+_UNIT_IN_TITLE = re.compile(
+    r"(?:[(\[]|\bin |\bunits?\W{1,3})([a-z]{1,9}(?:ps|/s)|[kmgt]i?b(?:its?|ytes?)?|bytes|octets)\b",
+    re.IGNORECASE,
+)
 _SPAN = {"start": "time", "from": "time", "end": "until", "stop": "until", "to": "until"}
+
+
+def unit_in_title(title: str) -> str:
+    match = _UNIT_IN_TITLE.search(title)
+    return match[1] if match and (parse_unit(match[1]) or parse_amount(match[1])) else ""
 
 
 def is_data(cells: list[str]) -> bool:

@@ -3,6 +3,7 @@
 import math
 import re
 import unicodedata
+from functools import lru_cache
 from typing import Any, TypeVar
 
 from steadywan._base.errors import InputError
@@ -58,6 +59,7 @@ def parse_amount(text: str) -> Amount | None:
     return Amount((1 if in_bits else 8) * _PREFIXES[(match["prefix"] or "").lower()])
 
 
+@lru_cache(maxsize=256)
 def parse_unit(text: str) -> float | None:
     """The bit/s in one `Gbps`, `kbit/s`, `M`, `MB/s` and so on; None if `text` is no unit of rate."""
     match = _UNIT.fullmatch(re.sub(r"[\s_]", "", text))

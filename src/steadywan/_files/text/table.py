@@ -9,7 +9,6 @@ Columns go by the meanings of `headings`, so `Src` and `from` are both `source`.
 
 import os
 import re
-import shlex
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
@@ -20,9 +19,16 @@ from steadywan._base.errors import InputError
 from steadywan._base.read_settings import ReadSettings
 from steadywan._files.node_lookup import NodeLookup
 from steadywan._files.notes import one_line, quoted
-from steadywan._files.text.columns import by_number, refuse_stand_ins, renamed
+from steadywan._files.text.columns import by_number, columns_flag, refuse_stand_ins, renamed
 from steadywan._files.text.document import Document, UnknownFormatError, read_document
-from steadywan._files.text.header_row import header_fault, is_data, numbered, table_in_title, with_span
+from steadywan._files.text.header_row import (
+    header_fault,
+    is_data,
+    numbered,
+    table_in_title,
+    unit_in_title,
+    with_span,
+)
 from steadywan._files.text.headings import read_heading
 from steadywan._files.text.rates import (
     BYTE,
@@ -39,10 +45,6 @@ from steadywan._files.text.records import TOTAL, records, top_records
 from steadywan._files.text.workbook import sheets
 
 _WORDS = ("source", "target", "time", "date", "tunnel", "path")
-_UNIT_IN_TITLE = re.compile(
-    r"(?:[(\[]|\bin |\bunits?\W{1,3})([a-z]{1,9}(?:ps|/s)|[kmgt]i?b(?:its?|ytes?)?|bytes|octets)\b",
-    re.IGNORECASE,
-)
 
 Score = Callable[[list[str]], int]
 
@@ -130,7 +132,7 @@ class Table:
     def written_unit(self, column: int | None, noted: bool = True) -> str:
         """The unit that the header gives a column, else the title."""
         own = "" if column is None else read_heading(self.header[column]).written or self.units.get(column)
-        return own or (self._title_unit if noted else _unit_in(self.title))
+        return own or (self._title_unit if noted else unit_in_title(self.title))
 
     def unit(self, column: int | None, setting: str) -> float:
         """The unit of a column's bare numbers: from the file, else from `setting`."""
@@ -176,7 +178,7 @@ class Table:
 
     @cached_property
     def _title_unit(self) -> str:
-        unit = _unit_in(self.title)
+        unit = unit_in_title(self.title)
         unit = unit if self.amounts or parse_unit(unit) else ""  # "Links in GB"
         self.document.notes.add("took the unit {first} from the title.", bool(unit), unit)
         return unit
@@ -221,11 +223,6 @@ class Row:
             yield
         except BadValueError as problem:
             raise self.error(f"the {what} {problem}") from None
-
-
-def columns_flag(meaning: str, heading: str) -> str:
-    """The flag that gives a column a meaning, as it would be typed."""
-    return f"--columns {shlex.quote(f'{meaning}={heading[:60]}')}"
 
 
 def read_table(path: str | os.PathLike[str], settings: ReadSettings, *required: str) -> Table:
@@ -303,11 +300,6 @@ def no_header(document: Document, remedy: str, *required: str) -> UnknownFormatE
                 f"{document.name} is not understood: it begins {quoted(first[0])}. {remedy}"
             )
     return UnknownFormatError(f"{document.name} is empty. {remedy}")
-
-
-def _unit_in(title: str) -> str:
-    match = _UNIT_IN_TITLE.search(title)
-    return match[1] if match and (parse_unit(match[1]) or parse_amount(match[1])) else ""
 
 
 def _with_units_row(table: Table) -> Table:

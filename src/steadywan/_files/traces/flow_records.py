@@ -8,8 +8,8 @@ from dataclasses import replace
 import numpy as np
 
 from steadywan._files.notes import quoted
-from steadywan._files.text.columns import collector
-from steadywan._files.text.table import Table, columns_flag
+from steadywan._files.text.columns import collector, columns_flag
+from steadywan._files.text.table import Table
 from steadywan._files.text.times import is_time, seconds_of
 from steadywan._files.traces.gather import Gatherer, series_codes
 from steadywan._files.traces.long_columns import Blocks, LongColumns, time_texts

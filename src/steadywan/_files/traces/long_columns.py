@@ -8,11 +8,11 @@ from functools import lru_cache
 import numpy as np
 
 from steadywan._files.notes import quoted
-from steadywan._files.text.columns import ADDED, IGNORED, collector, is_named
+from steadywan._files.text.columns import ADDED, IGNORED, collector, columns_flag, is_named
 from steadywan._files.text.document import UnknownFormatError
 from steadywan._files.text.headings import BOOKKEEPING, read_heading
 from steadywan._files.text.rates import BadValueError, parse_amount, parse_number
-from steadywan._files.text.table import Table, columns_flag
+from steadywan._files.text.table import Table
 from steadywan._files.text.times import is_time, seconds_of
 from steadywan._files.traces.part import cleaned
 from steadywan._files.traces.quantity import holds_amounts, metric_unit

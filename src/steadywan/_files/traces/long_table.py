@@ -8,8 +8,9 @@ import numpy as np
 from steadywan._base.errors import InputError
 from steadywan._files import limits
 from steadywan._files.notes import quoted
+from steadywan._files.text.columns import columns_flag
 from steadywan._files.text.headings import read_heading
-from steadywan._files.text.table import Table, columns_flag
+from steadywan._files.text.table import Table
 from steadywan._files.text.times import Instants, seconds_of
 from steadywan._files.traces.flow_records import read_records, streamed_blocks
 from steadywan._files.traces.gather import Gatherer, series_codes

@@ -9,11 +9,11 @@ import numpy as np
 
 from steadywan._files.node_lookup import folded
 from steadywan._files.notes import quoted
-from steadywan._files.text.columns import IGNORED, UNUSED
+from steadywan._files.text.columns import IGNORED, UNUSED, columns_flag
 from steadywan._files.text.document import Document
 from steadywan._files.text.headings import BOOKKEEPING, read_heading, split_remark
 from steadywan._files.text.rates import BadValueError, decimal_mark, parse_amount, parse_unit
-from steadywan._files.text.table import Table, columns_flag, find_table, having, no_header
+from steadywan._files.text.table import Table, find_table, having, no_header
 from steadywan._files.text.times import is_time
 from steadywan._files.traces.gather import Gatherer
 from steadywan._files.traces.long_columns import LongColumns, amount_columns, time_columns, time_texts

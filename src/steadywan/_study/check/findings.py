@@ -18,6 +18,10 @@ from steadywan._study.path_gap import other_paths_note, path_gap
 
 FORMAT = 1
 _NEED_TRAFFIC = (
+    "counters",
+    "slot",
+    "since",
+    "until",
     "scale",
     "load",
     "start",
