@@ -18,7 +18,7 @@ from steadywan._cli.terminal import show_progress, spell_what_cannot_be_encoded
 # In the order of `--help`. Each is the function NAME of the module commands/NAME.py.
 COMMANDS = {
     "Study a network": ("demo", "check", "failures", "compare", "score"),
-    "Get traffic": ("pull", "generate", "fetch"),
+    "Get traffic": ("pull", "estimate", "generate", "fetch"),
     "Operate a network": ("init", "step", "show", "undo", "extend", "backup", "restore"),
     "Drive live switches": (
         "apply",

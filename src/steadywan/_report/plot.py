@@ -20,7 +20,11 @@ def as_figure(results: Results) -> Any:
     problem, figures = results.problem, summarise(results)["algorithms"]
     answer = find_answer(figures)
     figure, panels = pyplot.subplots(2, 2, figsize=(13, 8), layout="constrained")
-    label = " (synthetic traffic)" if problem.traffic.synthetic else ""
+    label = (
+        " (synthetic traffic)"
+        if problem.traffic.synthetic
+        else " (estimated traffic)" * problem.traffic.estimated
+    )
     figure.suptitle(_literal(answer.headline + label), wrap=True)
     bars, *over_time = panels.flat
 

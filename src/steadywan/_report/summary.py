@@ -21,6 +21,7 @@ def summarise(results: Results) -> dict[str, Any]:
         "settings": results.settings.as_json(),
         "input": input_figures(results.problem),
         "synthetic": results.problem.traffic.synthetic,
+        "estimated": results.problem.traffic.estimated,
         "algorithms": algorithms,
         "notes": list(results.notes),
     }

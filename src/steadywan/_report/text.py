@@ -24,6 +24,7 @@ def as_text(results: Results) -> str:
     costs = [columns.pop(key) for key in _COSTS if key in columns]
 
     traffic = "synthetic traffic" if problem.traffic.synthetic else problem.traffic.name
+    traffic += " (estimated from link counters)" * problem.traffic.estimated
     remarks = []
     if seers := answer.with_hindsight:
         regret = " Regret is cost above static's." if "regret" in columns else ""
