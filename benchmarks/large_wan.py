@@ -1,6 +1,7 @@
 """A warm slot of `steady` on a large WAN, beside general solvers on the same program."""
 
 import argparse
+import inspect
 import statistics
 import time
 
@@ -22,13 +23,15 @@ def run_steady(name, scenarios, share_of_flows=1.0):
 
     class Watched(Steady):
         def program(self, slot):
-            self.last = super().program(slot), self.solver.link_prices
-            return self.last[0]
+            program, paths = super().program(slot)
+            self.last = program, self.solver.link_prices
+            return program, paths
 
     problem = large_case(name, SLOTS, HISTORY, share_of_flows)
     settings, demand = Settings(scenarios=scenarios, gap=GAP), problem.traffic.demand
     outlook = Outlook(make_forecaster(settings, problem.network, None), problem.traffic.flow_count)
-    engine = Engine(Watched(settings), outlook, problem.costs)
+    own = {name: getattr(settings, name) for name in inspect.signature(Steady).parameters}
+    engine = Engine(Watched(**own), outlook, problem.costs)
     for slot in range(HISTORY - 1):
         outlook.observe(demand[slot])
     for slot in problem.scored:

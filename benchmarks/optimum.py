@@ -32,19 +32,19 @@ def geant(slots):
 
 
 def warm_up():
-    replay_in_hindsight(load("geant", slots=8), "opt", Settings())
+    replay_in_hindsight(load("geant", slots=8), "opt", Settings(tunnels="ksp"))
 
 
 def on_geant(slots, scheme, gap):
     warm_up()
-    outcome = replay_in_hindsight(geant(slots), scheme, Settings(gap=gap))
+    outcome = replay_in_hindsight(geant(slots), scheme, Settings(tunnels="ksp", gap=gap))
     return outcome.seconds, outcome.gap
 
 
 def reference_rows():
     for name in REFERENCE_SETTINGS:
         for scheme in ("opt", "static"):
-            outcome = replay_in_hindsight(load(name), scheme, Settings())
+            outcome = replay_in_hindsight(load(name), scheme, Settings(tunnels="ksp"))
             yield name, scheme, f"{outcome.total:,.1f}", f"{outcome.gap:.0e}", f"{outcome.seconds:.2f}"
 
 
@@ -58,7 +58,7 @@ def growth_rows(week):
 
 def peer_row(slots):
     problem = load("geant", slots=slots)
-    outcome = replay_in_hindsight(problem, "opt", Settings())
+    outcome = replay_in_hindsight(problem, "opt", Settings(tunnels="ksp"))
     began = perf_counter()
     trace = Trace.of(problem)
     links = trace.capacity > 0

@@ -3,7 +3,17 @@
 import subprocess
 import sys
 
-BENCHMARKS = ["replay", "paper_schemes", "optimum", "tunnels", "reading", "operating", "report", "large_wan"]
+BENCHMARKS = [
+    "replay",
+    "paper_schemes",
+    "optimum",
+    "tunnels",
+    "paths",
+    "reading",
+    "operating",
+    "report",
+    "large_wan",
+]
 
 if __name__ == "__main__":
     for name in BENCHMARKS:

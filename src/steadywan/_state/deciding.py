@@ -20,7 +20,7 @@ from steadywan._schemes.paths.keeping import Keys
 from steadywan._state.clock import costs_after, utc_now
 from steadywan._state.doubting import observed
 from steadywan._state.gained import without_retired
-from steadywan._state.labels import Retired
+from steadywan._state.labels import Retired, most_keys
 from steadywan._state.orders import Orders
 from steadywan._state.packing import pack, unpack
 from steadywan._state.plan import Plan
@@ -97,6 +97,7 @@ def decide(
     engine.keys = Keys(
         held=np.r_[before.spare, tunnels.key[in_force > 0]],
         reusable=retired.reusable(past.oldest if past else 0),
+        most=most_keys(setup.device, tunnels) if settings.auto_tunnels and not setup.templated else np.inf,
     )
     if seen:
         # As in a replay, the first decision pays no update cost.
