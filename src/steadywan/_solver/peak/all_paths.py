@@ -64,9 +64,13 @@ class AllPathsPeaks:
 
     def _approximate(self, demand: Floats, enough: float) -> Peak:
         capacity, gap = self._capacity, self._gap or DEFAULT_GAP
-        rounds = _BUDGET / (_SWEEPS_A_ROUND * len(self._tunnels.links) + 1)
+        rounds = np.clip(
+            _BUDGET / (_SWEEPS_A_ROUND * self._tunnels.hops.sum() + 1), _FEWEST_ROUNDS, _MOST_ROUNDS
+        )
+        # With few flows, the linear program soon is the quicker way to finish.
+        rounds = min(rounds, 6 + len(demand) / 50)
         best = self._split(self._usage(demand))
-        for turn in range(int(np.clip(rounds, _FEWEST_ROUNDS, _MOST_ROUNDS))):
+        for turn in range(int(rounds)):
             if best.value == 0:
                 break
             usage, width = self._usage(demand), _WIDTHS[turn // _ROUNDS_A_WIDTH % len(_WIDTHS)]
