@@ -10,7 +10,7 @@ import pytest
 
 from benchmarks import live_faults as faults
 from benchmarks.live_rig import LONG, A, B, C, D, F, Rig, is_lossless
-from steadywan._lab.fabric import device
+from steadywan._lab.fabric import bridge, device
 
 pytestmark = pytest.mark.usefixtures("lab_machine")
 
@@ -106,3 +106,13 @@ def test_swapped_ports_and_a_small_mtu_are_named_at_start():
         control.wait_for(lambda: set(rig.packets.paths((F, D), 20)) == {(F, D)})
         rig.fabric.core.ip([f"link set {device(F, D)} mtu 1600"])
         control.wait_for_log("Cleared: Link 'D>F'")
+
+
+def test_a_switch_that_crashed_before_the_start_loses_its_transit_traffic():
+    with Rig(protect=False) as rig:
+        rig.control().close()
+        rig.ovs.vsctl("del-br", bridge(B))
+        control = rig.control()
+        control.wait_for(lambda: rig.long_share() == 1 and "Using 'A>B'" in control.log())
+        assert set(rig.packets.paths((A, D), 20)) == {LONG}
+        assert status(rig)["switches_lost"] == ["B"]

@@ -10,18 +10,18 @@ from functools import partial
 from math import inf
 from time import monotonic
 
-import numpy as np
-
 from steadywan._base.errors import InputError
 from steadywan._controller.approval import Approval
 from steadywan._controller.books import Books
 from steadywan._controller.connect import connect
 from steadywan._controller.detour import detoured, last_resorts
 from steadywan._controller.hold_down import HoldDown
+from steadywan._controller.measuring import measurements
 from steadywan._controller.metrics import Metrics
 from steadywan._controller.options import DEFAULT_INTERVAL, ControlOptions
 from steadywan._controller.planner import Request, Update, solve
 from steadywan._controller.reporter import Reporter
+from steadywan._controller.rollout import Rollouts
 from steadywan._controller.worker import Worker
 from steadywan._devices.device import Device
 from steadywan._devices.live import Hooks
@@ -44,7 +44,6 @@ class Controller:
         self.reporter = Reporter(books.network, metrics, books.stored_down)
         self.started = asyncio.Event()
         self.rerouted = asyncio.Event()  # the solver's plan that avoids the links that are down is in force
-        self.recording = asyncio.Lock()  # held from sending a phase until the books know of it
         self.interval = options.interval or books.plan.setup.slot_seconds or DEFAULT_INTERVAL
         self.recent: deque[Plan] = deque(maxlen=3)  # since the last order
         device = books.plan.setup.device
@@ -62,6 +61,7 @@ class Controller:
         )
         self.live = connect(books.plan.setup, options, hooks)
         self._fleet = self.live.fleet
+        self.rollouts = Rollouts(books, self._fleet, metrics, self.drain)
         self.links = HoldDown(options.hold_down)
         self._down = books.stored_down  # as the plans know it
         self._faced: Hashable = None  # the faults that `_reroute` has last looked at
@@ -160,9 +160,7 @@ class Controller:
         elif not self._solving and (self._replan or self._awaited - fleet.away()):
             self._start_solving(None)
         elif tidy_in <= 0:
-            async with self.recording:
-                await fleet.tidy()
-                self._finish()
+            await self.rollouts.tidy()
         elif not self._solving and self._measured is not None and tidy_in == inf:
             measured, self._measured = self._measured, None
             self._start_solving(measured)
@@ -180,13 +178,18 @@ class Controller:
         if update := await self._detour(away):
             self._commit(update)
             await self._roll_out(update, generations, away)
-        self.reporter.paths(self.now())
+        # Only now, so that the flows that can do without these links have left them.
+        elif needed := last_resorts(self.now(), self.links.held()):
+            for link in sorted(needed):
+                log.warning(
+                    "Using %r now, since a flow has no other path.", self.books.network.link_name(link)
+                )
+                self.links.release(link)
+        elif self._faults() == self._faced:
+            self.reporter.paths(self.now())
 
     async def _detour(self, away: frozenset[str]) -> Update | None:
         """Take in what the links have done, and plan for the traffic that is being lost."""
-        for link in last_resorts(self.now(), self.links.held()):
-            log.warning("Using %r now, since a flow has no other path.", self.books.network.link_name(link))
-            self.links.release(link)
         self._faced, down = self._faults(), self.links.down()
         self._fleet.hurry.clear()
         self.reporter.links(down)
@@ -212,7 +215,7 @@ class Controller:
             else:
                 books.commit(without_deciding(plan, books.past()))
             log.info("Plan %d: by order. %s", plan.number, order.done)
-            self._finish()
+            self.rollouts.finish()
         if order.moves_traffic and not orders.withdrawn:
             self._replan = True
         else:
@@ -254,7 +257,6 @@ class Controller:
                 self.approval.ask(update)
             else:
                 await self._roll_out(update, generations, request.away)
-            self.reporter.paths(self.now())
         if not (self._replan or self._order):
             self._obeyed.set()
             if self._down:
@@ -266,32 +268,12 @@ class Controller:
         self.reporter.plan(update, without)
 
     async def _roll_out(self, update: Update, generations: dict[str, int], away: frozenset[str]) -> None:
-        fleet, number, counted = self._fleet, self.books.plan.number, False
-        if len(update.phases) < 2 and not any(update.phases):
-            self._finish()
-            return
         relied_on = {name: generations[name] for name in update.relies_on - away}
-        for index, phase in enumerate(update.phases):
-            # A switch answers before its datapath has changed, so each phase is given time to take hold.
-            wait = 0 if update.urgent or not index else self.drain
-            going = await self._pause(wait, relied_on, update.urgent)
-            if going:
-                async with self.recording:
-                    failed = await fleet.apply(phase) if phase else set()
-                    moved = self.books.record(index, set(generations) - failed if failed else None)
-                self.metrics.add("traffic_moved_mbps_total", moved)
-                if index and not counted and len(failed) < len(phase):
-                    self.metrics.add("updates_total")
-                    counted = True
-                going = not failed
-            if not going:
-                where = f"stage {index}" if index else "its new tunnels"
-                log.warning("Plan %d stopped at %s; the rest is planned again.", number, where)
-                self._replan, self._faced = True, None
-                return
-        log.info("Plan %d is in force.", number)
+        if not await self.rollouts.run(update, partial(self._pause, relied_on, update.urgent)):
+            self._replan = True
+        self._faced = None  # what is left without a path is told once the faults have been faced afresh
 
-    async def _pause(self, seconds: float, relied_on: dict[str, int], urgent: bool) -> bool:
+    async def _pause(self, relied_on: dict[str, int], urgent: bool, seconds: float) -> bool:
         """Wait until the last change is this old. False as soon as the plan has been overtaken.
 
         A switch that has been read again since the plan was made may have lost the plan's new tunnels.
@@ -312,10 +294,6 @@ class Controller:
                 self._wake.clear()
         return False
 
-    def _finish(self) -> None:
-        if not self._fleet.untidy:
-            self.books.finish()
-
     async def _keep_measuring(self, warmed_up: Awaitable[object]) -> None:
         with suppress(TimeoutError):
             await asyncio.wait_for(self.live.links.checked(), _SECONDS_FOR_FIRST_CHECK)
@@ -324,17 +302,8 @@ class Controller:
         verb = "Observing" if self.options.observe else "Controlling"
         log.info("%s %s, every %g s.", verb, self.nodes, self.interval)
         self.started.set()
-        due = monotonic()
-        while True:
-            due = max(due + self.interval, monotonic() + self.interval / 2)
-            await asyncio.sleep(due - monotonic())
-            measured = await self.live.demand.measure()
-            missing = int(np.isnan(measured).sum())
-            self.metrics.set("unmeasured_flows", missing)
-            if missing == len(measured):
-                log.warning("No flow could be measured, so nothing is decided.")
-            else:
-                self._measured = measured
+        async for measured in measurements(self.live.demand, self.interval, self.metrics):
+            self._measured = self._measured if measured is None else measured
             self._fleet.try_again()
             self._wake.set()
 
@@ -349,13 +318,14 @@ class Controller:
         self.links.report(link, witness, up)
         may_help = self.reporter.stranded and self.links.held() - held
         if (self.links.down() - self._down or may_help) and not self._fleet.hurry.is_set():
-            self._fleet.hurry.set()
-            self._fleet.try_again()
-            self._faced = None
+            self._hurry()
         self._wake.set()
 
     def _learned(self, device: Device, capacity: Floats) -> None:
         self.books.learn(device, capacity)
+        self._hurry()
+
+    def _hurry(self) -> None:
         self._fleet.hurry.set()
         self._fleet.try_again()
         self._faced = None

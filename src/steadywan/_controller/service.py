@@ -84,7 +84,7 @@ class _Service:
                 try:
                     yield controller
                 finally:
-                    async with controller.recording:
+                    async with controller.rollouts.recording:
                         for task in running:
                             task.cancel()
         except ExceptionGroup as group:

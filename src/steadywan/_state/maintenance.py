@@ -116,8 +116,8 @@ def give_order(path: Path, order: Order, out: Path | None = None, dry_run: bool 
 
 
 def on_drained(plan: Plan) -> Bools:
-    """The flows that still use a drained link once a plan is in force."""
-    return plan.crossing(plan.orders.drained(plan.tunnels.network))
+    """The flows that still use a drained link once a plan is in force. One that is down carries nothing."""
+    return plan.crossing(plan.orders.drained(plan.tunnels.network) & (plan.capacity > 0))
 
 
 def handed_back(now: Plan) -> Plan:
