@@ -22,6 +22,7 @@ from steadywan._devices.sr.session import Session
 from steadywan._inputs.prepare import prepare
 from steadywan._lab.reflector import Reflector
 from steadywan._state.deciding import Past, decide
+from steadywan._state.growth import admitted
 from steadywan._state.orders import Orders
 from steadywan._state.setup import Setup
 from steadywan._update.buckets.table import Installed
@@ -45,7 +46,7 @@ def stepped(prepared, depth, orders):
         settings=replace(settings, buckets=64),
         max_stages=1,
         slot_seconds=problem.traffic.slot_seconds,
-        tunnels=tunnels,
+        tunnels=admitted(tunnels, settings, device),
         device=device,
         templated=True,
     )

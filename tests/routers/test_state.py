@@ -1,5 +1,6 @@
 import json
 import random
+from collections import Counter
 from itertools import permutations
 
 import pyavd
@@ -74,6 +75,8 @@ def random_demand(routers, seed, mean):
 def test_the_folders_lead_from_policies_to_policies_that_fit_a_depth_of_three(kind, site):
     routers, out = Routers.random(3, depth=3, parallel=2), site.folder / "plan"
     assert "made up" not in site.init(routers, "--tunnels", kind, "--out", out).err
+    with open_state(site.state, read_only=True) as state:
+        assert state.setup.device.admits(state.network)(state.tunnels).all()
     held = site.policies(routers)
     assert [*played({}, out)][-1] == held
     for slot in range(3):
@@ -148,9 +151,15 @@ def test_only_detours_steers_just_what_the_igp_cannot_carry(site):
 
 @pytest.mark.parametrize("seed", range(3))
 def test_only_detours_counts_loads_and_stages_as_the_routers_would(seed, site):
-    routers, out, held = Routers.random(seed), site.folder / "plan", {}
+    routers, out, held = Routers.random(seed, parallel=2 * seed), site.folder / "plan", {}
     site.init(routers, "--only-detours", "--forecast", "last", "--trust")
-    forwarding = routers.forwarding()
+    forwarding, links = routers.forwarding(), Counter()
+    for each in routers.circuits:
+        links[each["near"], each["far"]] += each["capacity"]
+
+    def peak_of(loads):
+        return max(loads[link] / capacity for link, capacity in links.items())
+
     for slot in range(3):
         demand = random_demand(routers, 10 * seed + slot, 130)
         plan = json.loads(site.step(demand, "--json", "--out", out).out)
@@ -158,13 +167,13 @@ def test_only_detours_counts_loads_and_stages_as_the_routers_would(seed, site):
             {pair: forwarding.link_loads(each.values(), {pair: rate}) for pair, rate in demand.items()}
             for each in played(held, out)
         ]
-        held, links = site.policies(routers), {(each["near"], each["far"]) for each in routers.circuits}
+        held = site.policies(routers)
         for stage, old, new in zip(plan["stages"], steps, steps[1:], strict=False):
-            worst = max(sum(max(old[pair][link], new[pair][link]) for pair in demand) for link in links)
-            assert stage["worst_utilization"] == pytest.approx(worst / 1000)
-        peak = max(forwarding.link_loads(held.values(), demand).values()) / 1000
+            worst = {link: sum(max(old[pair][link], new[pair][link]) for pair in demand) for link in links}
+            assert stage["worst_utilization"] == pytest.approx(peak_of(worst))
+        peak = peak_of(forwarding.link_loads(held.values(), demand))
         assert plan["peak_utilization"] == pytest.approx(peak)
-        assert peak < max(forwarding.link_loads([], demand).values()) / 1000
+        assert peak < peak_of(forwarding.link_loads([], demand))
         assert 0 < len(held) < len(demand) / 2
 
 

@@ -34,7 +34,12 @@ def _routers(setup: Setup, options: ControlOptions, hooks: Hooks) -> LiveNetwork
         raise InputError("--ca, --certificate and --key are for OpenFlow. A BGP peer takes a password_file.")
     links = Database(inventory.links, device, network, hooks, sets_capacity=setup.settings.capacity is None)
     demand = PolicyCounters(
-        inventory.demand, setup.tunnels, device.names(network), hooks.alarm, lambda: links.trusted
+        inventory.demand,
+        setup.tunnels,
+        device.names(network),
+        setup.settings,
+        hooks.alarm,
+        lambda: links.trusted,
     )
     speaker = Speaker(bgp, setup.tunnels, options.timeout, hooks, links.tried)
     return LiveNetwork(speaker, demand, links, believe=links.believe)

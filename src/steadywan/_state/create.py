@@ -70,7 +70,8 @@ def create_state(
         require_routers(equipment, "--only-detours")
     given = None if inventory is None else equipment
     opening = Opening.of(network, history, used, growth.addressed_pairs(network, given) if given else None)
-    used, tunnels, measured, label = opening.settings, opening.tunnels, opening.measured, opening.label
+    used, measured, label = opening.settings, opening.measured, opening.label
+    tunnels = growth.admitted(opening.tunnels, used, equipment)
     if (given or not equipment.made_up) and (shortage := equipment.shortage(tunnels)):
         raise InputError(shortage)
     setup = Setup(

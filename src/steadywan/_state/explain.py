@@ -50,6 +50,8 @@ class Explanation:
             lines.append(f"Down: {some(list(map(network.link_name, down.tolist())))}.")
         if drained := plan.orders.names(network):
             lines.append(f"Drained: {some(drained)}.")
+        if plan.earlier and plan.setup.device.noun == "policy" and plan.earlier.device != plan.setup.device:
+            lines.append("The IGP or the inventory has changed, so the label stacks are made again.")
         if plan.orders.withdrawn:
             lines.append("All traffic follows the IGP until: steadywan resume")
         elif native := int(self._on_igp[1].sum()):

@@ -13,12 +13,16 @@ from steadywan._files.node_lookup import name_order
 from steadywan._files.tunnels_file import read_tunnels
 from steadywan._inputs.tunnels import make_tunnels
 from steadywan._model.arrays import Bools, Floats, Ints
+from steadywan._model.names import join_names
 from steadywan._model.network import Network
 from steadywan._model.traffic import Traffic
 from steadywan._model.tunnels import Tunnels
 from steadywan._tunnels.catalogue import kind_named
+from steadywan._tunnels.rules import shortest_paths
 
 log = logging.getLogger("steadywan")
+
+_FURTHER = 4  # times as many shortest paths are looked at, where some are refused
 
 Ends = tuple[Ints, Ints]
 
@@ -82,6 +86,24 @@ def with_flows(old: Tunnels, settings: Settings, wanted: Bools) -> Tunnels:
     fresh, _ = make_tunnels(old.network, source[new], target[new], settings)
     log.warning(f"Added {fresh.flow_count:,} flow{'s' * (fresh.flow_count > 1)}, first {fresh.flow_name(0)}.")
     return with_paths(widened(old, source, target), fresh, old.flow_count)
+
+
+def admitted(tunnels: Tunnels, settings: Settings, device: Device) -> Tunnels:
+    """Without the paths that the device cannot carry. Of shortest paths, the next that it can step in."""
+    network = tunnels.network
+    if (admits := device.admits(network)) is None or (fits := admits(tunnels)).all():
+        return tunnels
+    kept, wanted = tunnels.only(fits), np.diff(tunnels.flow_start)
+    if lists_tunnels(settings):
+        path = join_names(tunnels.path(int(fits.argmin())))
+        log.warning(f"Left out {len(tunnels) - len(kept):,} tunnels for want of labels, first {path}.")
+    elif settings.auto_tunnels or kind_named(settings.tunnels) == "ksp":
+        short = np.diff(kept.flow_start) < wanted
+        more = shortest_paths(tunnels, short, network.capacity, settings.metric, _FURTHER * int(wanted.max()))
+        more = more.only(admits(more))
+        more = more.only(np.arange(len(more)) - more.flow_start[more.flow] < wanted[more.flow])
+        kept = kept.joined(more.only(kept.find(more) < 0), gained=False)
+    return kept
 
 
 def widened(tunnels: Tunnels, source: Ints, target: Ints) -> Tunnels:

@@ -132,7 +132,8 @@ def extend(
         paths = replace(setup.tunnels, network=grown)
         if tunnels is not None or (network is not None and not growth.lists_tunnels(settings)):
             flows = growth.with_pairs(grown, (paths.source, paths.target), wanted)
-            paths = growth.with_paths(growth.widened(paths, *flows), make_tunnels(grown, *flows, settings)[0])
+            fresh = growth.admitted(make_tunnels(grown, *flows, settings)[0], settings, device)
+            paths = growth.with_paths(growth.widened(paths, *flows), fresh)
         elif network is not None:
             log.warning("The tunnels came from a file. To use new links for old flows, add --tunnels FILE.")
         paths = growth.with_flows(paths, setup.settings, wanted)

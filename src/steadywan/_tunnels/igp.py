@@ -34,7 +34,10 @@ def weights_note(network: Network) -> str | None:
 class IgpRouting:
     """The routing over the links whose `capacity` is above 0. Flow f runs from `source[f]` to `target[f]`."""
 
-    def __init__(self, network: Network, capacity: Floats, source: Ints, target: Ints) -> None:
+    def __init__(
+        self, network: Network, capacity: Floats, source: Ints, target: Ints, circuits: Floats | None = None
+    ) -> None:
+        """Each of a link's `circuits` is a next hop of its own. By default it has one."""
         self._network, self._source, self._target = network, source, target
         size, live = len(network.nodes), np.flatnonzero(capacity > 0)
         weight, tail, head = igp_weights(network)[live], network.source[live], network.target[live]
@@ -51,7 +54,9 @@ class IgpRouting:
         _, first, counts = np.unique(places, return_index=True, return_counts=True)
         begin, count = np.zeros((2, size * size), np.int64)
         begin[places[first]], count[places[first]] = first, counts
-        self._hops = kernels.NextHops(places, goal * size + head[arc], live[arc], begin, count)
+        hops = np.ones(len(arc)) if circuits is None else circuits[live[arc]]
+        share = hops / np.bincount(places, hops)[places]
+        self._hops = kernels.NextHops(places, goal * size + head[arc], live[arc], begin, count, share)
         self._origin = target.astype(np.int64) * size + source
 
     def link_load(self, demand: Floats) -> Floats:

@@ -18,13 +18,14 @@ class NextHops(NamedTuple):
     link: Ints
     begin: Ints  # by place: arcs `begin` to `begin + ways` leave it
     ways: Ints
+    share: Floats  # by arc, of what leaves its place
 
 
 @njit(cache=True, nogil=True)
 def push_down(hops: NextHops, arriving: Floats, link_count: int) -> Floats:
     load = np.zeros(link_count)
     for arc in range(len(hops.link)):
-        amount = arriving[hops.tail[arc]] / hops.ways[hops.tail[arc]]
+        amount = arriving[hops.tail[arc]] * hops.share[arc]
         load[hops.link[arc]] += amount
         arriving[hops.head[arc]] += amount
     return load
@@ -48,7 +49,7 @@ def _spread(hops: NextHops, origin: int, arriving: Floats, places: Ints, arcs: I
             if arriving[hops.head[arc]] == 0:
                 places[waiting] = hops.head[arc]
                 waiting += 1
-            shares[hops.link[arc]] = arriving[place] / hops.ways[place]
+            shares[hops.link[arc]] = arriving[place] * hops.share[arc]
             arriving[hops.head[arc]] += shares[hops.link[arc]]
             arcs[found] = arc
             found += 1

@@ -9,9 +9,11 @@ from dataclasses import replace
 import numpy as np
 
 from steadywan._base.errors import InputError
+from steadywan._base.read_settings import ReadSettings
 from steadywan._devices.live import Alarm
 from steadywan._devices.sr.inventory import Demand
-from steadywan._files.node_lookup import NodeLookup
+from steadywan._files.names_file import node_lookup
+from steadywan._files.node_lookup import SKIPPED
 from steadywan._files.notes import quoted
 from steadywan._files.prometheus.client import TOKEN_VARIABLE, Prometheus
 from steadywan._files.text.rates import in_mbit, parse_unit
@@ -30,6 +32,7 @@ class PolicyCounters:
         source: Demand,
         tunnels: Tunnels,
         names: dict[str, str],
+        settings: ReadSettings,
         alarm: Alarm,
         may_measure: Callable[[], bool],
     ) -> None:
@@ -38,9 +41,8 @@ class PolicyCounters:
         self._server = Prometheus(
             source.url, source.token_file, _QUERY_SECONDS, source.token_env or TOKEN_VARIABLE
         )
-        self._nodes = NodeLookup(
-            replace(network, aliases={name: network.node_index[to] for name, to in names.items()})
-        )
+        aliases = {name: network.node_index[node] for name, node in names.items()}
+        self._nodes = node_lookup(replace(network, aliases=aliases), settings, skipping=True)
         ends = zip(tunnels.source.tolist(), tunnels.target.tolist(), strict=True)
         self._flows: dict[tuple[int | None, ...], int] = {pair: flow for flow, pair in enumerate(ends)}
 
@@ -71,8 +73,9 @@ class PolicyCounters:
                 )
             names = tuple(each.labels[label] for label in labels)
             shown = " to ".join(map(quoted, names))
-            if (flow := self._flows.get(tuple(map(self._nodes.get, names)))) is None:
-                strays += [shown] * bool(each.values.any())
+            ends = tuple(map(self._nodes.get, names))
+            if (flow := self._flows.get(ends)) is None:
+                strays += [shown] * bool(SKIPPED not in ends and each.values.any())
             elif flow in found or len(each.values) != 1:
                 raise InputError(f"There are several values for {shown}. Add them up with sum by (...).")
             elif (

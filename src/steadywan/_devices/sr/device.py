@@ -115,8 +115,11 @@ class SegmentRouting:
             self.igp.links.get((network.nodes[a], network.nodes[b]), ()) for a, b in network.link_index
         ]
         weight = np.array([min((each.metric or 1 for each in own), default=1) for own in circuits], float)
-        up = np.array(list(map(len, circuits)), float)
-        return IgpRouting(replace(network, weight=weight), up, tunnels.source, tunnels.target)
+        hops = np.array(
+            [[each.metric for each in own].count(least) for own, least in zip(circuits, weight, strict=True)],
+            float,
+        )
+        return IgpRouting(replace(network, weight=weight), hops, tunnels.source, tunnels.target, hops)
 
     def shortage(self, tunnels: Tunnels) -> str | None:
         from steadywan._devices.sr.policies import BindingSids

@@ -6,7 +6,6 @@ import os
 import socket
 import struct
 from collections.abc import Callable, Iterable, Mapping
-from contextlib import suppress
 from ipaddress import ip_address
 from itertools import islice
 
@@ -121,25 +120,32 @@ class Session:
         common = messages.session_attributes(self._bgp.asn, self.peer.asn or self._bgp.asn)
         writer.transport.set_write_buffer_limits(0)
 
+        loop = asyncio.get_running_loop()
+        due = loop.time()  # of the next KEEPALIVE
+
         async def write(data: bytes) -> None:
+            nonlocal due
+            due = loop.time() + hold_time / 3 if data else due
             writer.write(data)
             async with asyncio.timeout(hold_time or self._bgp.hold_time):
                 await writer.drain()
             await asyncio.sleep(0)
 
         # The peer drops what it kept for us and has not heard again by End-of-RIB, so that comes last.
-        ending = messages.end_of_rib()
+        closing = messages.end_of_rib()
         while True:
             self._has_work.clear()
             while keys := list(islice(self._pending, _POLICIES_AT_ONCE)):
                 await write(b"".join(self._update(key, next_hop, common) for key in keys))
-            await write(ending or messages.message(KEEPALIVE))
-            ending = b""
+            await write(closing)
+            closing = b""
             if not self._pending:
                 self.caught_up.set()
-                with suppress(TimeoutError):
-                    async with asyncio.timeout(hold_time / 3 or None):
+                try:
+                    async with asyncio.timeout_at(due if hold_time else None):
                         await self._has_work.wait()
+                except TimeoutError:
+                    closing = messages.message(KEEPALIVE)
 
     def _update(self, key: Key, next_hop: str, common: bytes) -> bytes:
         del self._pending[key]
