@@ -116,6 +116,7 @@ def test_the_refusal_of_a_case(data, case, message):
     ("text", "settings", "forth", "back"),
     [
         ("src,dst,speed,# of links,Service Status\na,b,1,3,up\na,b,1,1,Down", {}, 3, 3),
+        ("src,dst,rate,load\na,b,5,1", {"columns": "source=peer_ip_src,target=ip_dst,demand=bytes"}, 5, 5),
         ("src,dst,speed,Qty\na,b,10G,3", {}, 30_000, 30_000),
         ("src,dst,capacity,members\na,b,10G,3", {"columns": "members=members"}, 30_000, 30_000),
         ("src,dst,capacity\na,b,100G x 2", {}, 200_000, 200_000),

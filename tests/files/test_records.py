@@ -107,6 +107,13 @@ def test_a_fault_in_a_later_piece_names_its_line(read, monkeypatch, written, lin
         read(written([*records(200), (0, 0, "far", "a", 1)]), names=NAMES, slot="5m")
 
 
+def test_nfdumps_summary_is_never_cut_in_two(read, monkeypatch):
+    text = nfdump(records(40))
+    for piece in range(len(text) - 40, len(text), 5):
+        monkeypatch.setattr(archive, "PIECE_BYTES", piece)
+        assert read(text, names=NAMES, slot="1d").slot_count == 1
+
+
 def test_memory_does_not_grow_with_the_records(tmp_path, monkeypatch):
     monkeypatch.setattr(archive, "PIECE_BYTES", 2**14)
     peaks = []

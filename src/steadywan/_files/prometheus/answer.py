@@ -36,7 +36,7 @@ def parse_answer(name: str, content: Any) -> Answer:
         if data["resultType"] not in ("matrix", "vector"):
             raise InputError(f"{name}: the query gives a single value. Write one that gives a series a flow.")
         warnings = tuple(one_line(f"{each!s:.400}") for each in content.get("warnings") or ())
-        return Answer(name, [_series(each) for each in data["result"]], warnings)
+        return Answer(name, [each for each in map(_series, data["result"]) if len(each.values)], warnings)
     except InputError:
         raise
     except (AttributeError, LookupError, TypeError, ValueError, OverflowError):

@@ -152,7 +152,7 @@ class _Unpacker:
         while content.tell() < piece and (block := file.read(piece - content.tell())):
             content.write(block)
         if self.streams and content.tell() == piece and b"\0" not in (data := content.getvalue()):
-            cut = data.rfind(b"\n") + 1
+            cut = _cut(data)
             if cut and self.streams(Document(name, data[:cut], self.settings)):
                 self._count(0)
                 return Document(
@@ -188,13 +188,19 @@ class _Metered:
         return block
 
 
+def _cut(data: bytes) -> int:
+    """A line end near the end, but so far from it that a file's closing summary stays in one piece."""
+    return data.rfind(b"\n", 0, -PIECE_BYTES // 8) + 1
+
+
 def _pieces(name: str, file: Any, begun: bytes) -> Iterator[bytes]:
     """The rest of `file`, cut at line ends."""
     try:
         while block := file.read(PIECE_BYTES):
-            lines, end, begun = (begun + block).rpartition(b"\n")
+            cut = _cut(begun := begun + block)
+            lines, begun = begun[:cut], begun[cut:]
             limits.check(name, len(begun), limits.LINE_BYTES, "bytes a line")
-            yield lines + end
+            yield lines
     except InputError:
         raise
     except Exception as error:

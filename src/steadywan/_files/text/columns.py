@@ -6,6 +6,7 @@ It is obeyed by giving the columns our own headings, so no reader needs to know 
 import re
 import shlex
 from collections.abc import Sequence
+from difflib import get_close_matches
 from functools import lru_cache
 
 from steadywan._base.errors import InputError, suggestion
@@ -103,25 +104,23 @@ def is_named(role: str, cells: Sequence[str], columns: str | None) -> bool:
     return role in _roles(cells, columns).values()
 
 
-def refuse_stand_ins(document: Document, cells: list[str], line: int | None = None) -> None:
+def refuse_stand_in(document: Document, cells: list[str], role: str, column: int, line: int) -> None:
     """A mistyped heading must not let another column take the place of the one that was meant."""
-    columns = document.settings.columns
-    if not columns:
+    columns, cell = document.settings.columns, cells[column]
+    wanted = [heading for each, heading in named_columns(columns) if each == role]
+    if not wanted or read_heading(cell).exact or is_named(role, cells, columns):
         return
-    header = renamed(cells, columns)
-    for role, heading in named_columns(columns):
-        if is_named(role, cells, columns):
-            continue
-        hint = suggestion(heading, cells[:200])
-        for cell, ours in zip(cells[:200], header, strict=False):
-            if read_heading(ours).meaning != role or read_heading(cell).exact:
-                continue
-            if role not in _IN_EVERY_FILE or hint.startswith("Did") or collector(cells):
-                raise document.error(
-                    f"--columns names {quoted(heading)} as the {role}, but there is no such column. {hint} "
-                    f"If it is for another file, add {role}={cell}.",
-                    line,
-                )
+    hint = suggestion(wanted[0], cells[:200])
+    if (
+        role not in _IN_EVERY_FILE
+        or get_close_matches(wanted[0], cells[:200], cutoff=0.8)
+        or collector(cells)
+    ):
+        raise document.error(
+            f"--columns names {quoted(wanted[0])} as the {role}, but there is no such column. {hint} "
+            f"If it is for another file, add {role}={cell}.",
+            line,
+        )
 
 
 def _roles(cells: Sequence[str], columns: str | None) -> dict[int, str]:

@@ -19,7 +19,7 @@ from steadywan._base.errors import InputError
 from steadywan._base.read_settings import ReadSettings
 from steadywan._files.node_lookup import NodeLookup
 from steadywan._files.notes import one_line, quoted
-from steadywan._files.text.columns import by_number, columns_flag, refuse_stand_ins, renamed
+from steadywan._files.text.columns import by_number, columns_flag, refuse_stand_in, renamed
 from steadywan._files.text.document import Document, UnknownFormatError, read_document
 from steadywan._files.text.header_row import (
     header_fault,
@@ -60,6 +60,7 @@ class Table:
     units: dict[int, str] = field(default_factory=dict)  # by column, from a row under the header
     originals: dict[int, str] = field(default_factory=dict)  # the file's headings, where `header` has ours
     amounts: bool = False  # its traffic is bytes or bits, and no rate
+    _vetted: set[str] = field(default_factory=set)
 
     @property
     def text(self) -> str:
@@ -115,6 +116,9 @@ class Table:
                     f"in {columns_flag(meaning, first)}.",
                     self.header_line,
                 )
+            if found and self.document.settings.columns and meaning not in self._vetted:
+                refuse_stand_in(self.document, self.written, meaning, found[0], self.header_line)
+                self._vetted.add(meaning)
             if found:
                 return found[0]
         return None
@@ -283,7 +287,6 @@ def find_table(document: Document, score: Score) -> Table | None:
 
 
 def with_our_headings(table: Table) -> Table:
-    refuse_stand_ins(table.document, table.header, table.header_line)
     header = with_span(renamed(table.header, table.document.settings.columns), table.first_row)
     originals = {column: cell for column, cell in enumerate(table.header[:2000]) if cell != header[column]}
     return replace(table, header=header, originals=originals) if originals else table

@@ -78,10 +78,7 @@ def json_blocks(table: Table, units: dict[int, float], wanted: Collection[int]) 
 
 def answer_table(document: Document, answer: Answer) -> tuple[Table, Blocks]:
     """A table with the columns time, series and demand, and the source of its blocks."""
-    document, listed = (
-        replace(document, row_word="series"),
-        [each for each in answer.series if len(each.values)],
-    )
+    document, listed = replace(document, row_word="series"), answer.series
     for warning in answer.warnings:
         document.notes.add("Prometheus warns: {first}", 1, warning)
     if not listed:

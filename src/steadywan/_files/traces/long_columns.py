@@ -95,6 +95,8 @@ class LongColumns:
         has_start = when and table.column("until") not in when and not table.document.settings.counters
         span = table.column("until", "duration" if table.amounts else "until") if has_start else None
         span = span if _is_moment(" ".join(table.first_row[column] for column in when)) else None
+        # A rate's end only serves as a check, which the hour that comes twice must not fail.
+        span = None if table.document.settings.time_zone and not table.amounts else span
         return cls(table, rate, unit, when, ends, span, table.column("sampling"), added, further)
 
     @property
