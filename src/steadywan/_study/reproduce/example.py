@@ -35,7 +35,7 @@ _SPLITS = {
 
 def table_one() -> dict[str, tuple[float, ...]]:
     """The rows of `PRINTED` as we score them, and that of each scheme, with the peak utilisation added."""
-    settings = Settings(update_cost="bandwidth")
+    settings = Settings(update_cost="bandwidth", tunnels="ksp")  # any kind that gains no paths
     problem = _problem(settings)
     outcomes = {
         name: score_splits(problem, np.array(splits, np.float64)).outcome(0.0)
