@@ -50,17 +50,17 @@ class Outlook:
 
     def observe(self, demand: Floats, trust: bool = False) -> Doubt | None:
         """Take a slot's demand. For a rate that is NaN or doubted, the flow's last one stands."""
-        doubt, shift = None, 1.0
+        doubt, shift = None, None
         if self.screen:
             demand, doubt, shift = self.screen.judge(demand, trust)
         else:
             demand = np.where(np.isnan(demand), self._latest, demand)
-        if shift != 1:
+        if shift:
             self._rescale(shift)
         if self.observed:
             # Neither a change of level nor an idle network says how far forecasts usually err.
             forecast = self.forecast(1)[0]
-            telling = shift == 1 and demand.any() and forecast.any()
+            telling = not shift and demand.any() and forecast.any()
             error = self._errors[self.observed % self.depth]
             error[:] = _bounded_error(forecast, demand) if telling else 0
             if telling:

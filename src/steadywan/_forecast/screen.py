@@ -18,6 +18,8 @@ _FAR, _ABSURD = 3.0, 100.0
 _MANY, _FEW = 0.4, 3
 # A matrix is doubted if many flows change by _TOLERANCE times the usual, and by the factor _SLIGHT at least.
 _TOLERANCE, _SLIGHT = 6.0, 1.5
+# A sudden rise by less than this factor is believed at once: if it is wrong, it only makes a plan cautious.
+_HARMLESS = 3.0
 _MEMORY = 50  # slots
 _WIDEST = 1e4  # the factor that a flow which stops counts as
 _SAMPLE = 5000
@@ -26,7 +28,7 @@ _SAMPLE = 5000
 class Verdict(NamedTuple):
     demand: Floats  # with the last believed rate for each that is missing or doubted
     doubt: Doubt | None
-    shift: float  # the factor by which all traffic has just been found to stand higher; mostly 1
+    shift: float | None  # where traffic has just been found at a new level, its factor over the old one
 
 
 class Screen:
@@ -56,11 +58,12 @@ class Screen:
         sudden = change is not None and self._is_sudden(change, learn=True)
         if change is not None and not sudden:
             self._rival, self._rival_run = np.zeros(0), 0
-        doubt, shift = None, 1.0
+        doubt, shift = None, None
         if change is not None and sudden:
             needed = LASTING - (change > 0 and far is None)
+            trust = trust or (0 < change < log(_HARMLESS) and far is None)
             if not trust and (self._run_of(measured) < needed or absurd):
-                return Verdict(self.believed, self._matrix_doubt(measured, change, far), 1.0)
+                return Verdict(self.believed, self._matrix_doubt(measured, change, far), None)
             shift = _shift(self.believed, measured)
             # Should this level prove a fault after all, the old one is believed again at once.
             self._rival, self._rival_run = self.believed, LASTING
@@ -68,7 +71,7 @@ class Screen:
         if far is not None and not trust:
             doubt = self._rate_doubt(measured, far, int(far.sum()))
             missing |= far
-        self.believed = np.where(missing, self.believed * shift, measured)
+        self.believed = np.where(missing, self.believed, measured)
         return Verdict(self.believed, doubt, shift)
 
     def _beyond_capacity(self, measured: Floats) -> tuple[Bools | None, bool]:

@@ -21,7 +21,7 @@ class Peaks:
 
     def add(self, demand: Floats, before: Floats) -> Floats:
         """Take a slot's demand and that of the slot before. Gives the demand as far as it counts."""
-        if room := self.rates.sum() / len(self.rates) if len(self.rates) else 0:
+        if room := _mean_rate(self.rates):
             demand = np.minimum(demand, _LEAP * np.maximum(self.rates, before) + room)
         self.rates = np.maximum(_FADING * self.rates, demand)
         return demand
@@ -30,17 +30,18 @@ class Peaks:
 class Tempered:
     """A forecaster that learns from clipped spikes, and whose forecast stays near the last few slots."""
 
-    remembered = ("inner", "peaks", "recent", "unit")
+    remembered = ("inner", "peaks", "recent", "unit", "_shifted")
 
     def __init__(self, inner: Forecaster) -> None:
         self.inner = inner
         self.peaks = Peaks()
         self.recent = np.zeros((0, 0))  # newest first
         self.unit = 1.0  # of all that is kept here
+        self._shifted = False
 
     def rescale(self, factor: float) -> None:
-        """All traffic has changed by this factor, so what was learned holds at the new level."""
-        self.unit *= factor
+        """The next matrix is of a new level, this factor over the old, at which what was learned holds."""
+        self.unit, self._shifted = self.unit * factor, True
 
     def observe(self, demand: Floats) -> None:
         demand = demand / self.unit
@@ -49,6 +50,8 @@ class Tempered:
         self.recent[1:] = self.recent[:-1]
         self.recent[0] = demand
         self.inner.observe(self.peaks.add(demand, self.recent[1]))
+        if self._shifted:
+            self.recent[:], self._shifted = demand, False
 
     def predict(self, slots: int) -> Floats:
         forecast, (last, before), peak = self.inner.predict(slots), self.recent[:2], self.peaks.rates
@@ -57,8 +60,13 @@ class Tempered:
             followed = (forecast[:, clipped] - before[clipped]) / (peak - before)[clipped]
             forecast[:, clipped] += np.clip(followed, 0, 1) * (last - peak)[clipped]
         low, high, first = self.recent.min(axis=0), self.recent.max(axis=0), forecast[0]
-        astray = (_UNDER * first < low) | (first > _OVER * high + high.sum() / max(len(high), 1))
+        astray = (_UNDER * first < low) | (first > _OVER * high + _mean_rate(high))
         if astray.any():
             forecast[:, astray] = np.clip(first, low, high)[astray]
         forecast *= self.unit
         return forecast
+
+
+def _mean_rate(rates: Floats) -> float:
+    """Of the flows that have traffic, so that adding idle ones changes nothing."""
+    return float(rates.sum()) / max(int(np.count_nonzero(rates)), 1)
