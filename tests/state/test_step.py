@@ -130,7 +130,10 @@ def test_the_text_says_what_moves_and_why(site):
 def test_a_move_that_neither_relieves_nor_saves_is_still_explained(site):
     site.init()
     site.step(6)
-    assert "rebalances" in site.run("step", site.write("m.csv", "time,n0>n1\n2025-03-01T01:45,7\n")).out
+    assert (
+        "rebalances"
+        in site.run("step", site.write("m.csv", "time,n0>n1\n2025-03-01T01:45,7\n"), "--trust").out
+    )
 
 
 def test_a_reroute_makes_room_first(site):
@@ -193,7 +196,9 @@ def test_a_growing_file_and_a_missed_slot_keep_the_time_line(site):
 
 def test_an_empty_cell_is_missing_and_an_unlisted_flow_is_idle(site):
     site.init("--forecast", "last")
-    demand = site.json("step", site.write("m.csv", "time,n0>n1,n0>n2\n2025-03-01T01:30,,7\n"))["demand"]
+    demand = site.json("step", site.write("m.csv", "time,n0>n1,n0>n2\n2025-03-01T01:30,,7\n"), "--trust")[
+        "demand"
+    ]
     assert (demand["n0>n1"], demand["n0>n2"], demand["n0>n3"]) == (site.traffic.demand[5, 0], 7, 0)
 
 
