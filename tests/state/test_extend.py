@@ -14,7 +14,8 @@ def test_links_and_nodes_are_added_without_losing_history(site):
     assert {flow: plan["demand"][flow] for flow in earlier["demand"]} == pytest.approx(earlier["demand"])
     assert len(plan["demand"]) == 7 * 6
     assert any("new" in plan["tunnels"][tunnel][1:-1] for tunnel in site.after(plan))
-    assert site.json("step", site.write("m.csv", "source,target,demand\nnew,n1,50\n"))["demand"]["new>n1"] > 0
+    alone = site.write("m.csv", "source,target,demand\nnew,n1,50\n")
+    assert site.json("step", alone, "--trust")["demand"]["new>n1"] > 0
 
     site.run("undo")
     site.run("undo")
