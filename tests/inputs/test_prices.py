@@ -53,7 +53,7 @@ def test_routing_is_demand_times_the_sum_of_link_prices(by):
     assert result["opt"]["total"] == pytest.approx(whole_trace_program(result._results.problem).minimum())
 
 
-@pytest.mark.parametrize("scheme", ONLINE)
+@pytest.mark.parametrize("scheme", [name for name in ONLINE if name != "igp"])  # the IGP knows no prices
 def test_every_scheme_leaves_a_link_that_becomes_dear(scheme):
     prices = pd.DataFrame([(4, A, B, 500.0)], columns=["slot", "source", "target", "price"])
     roomy = replace(NETWORK, capacity=np.where(np.arange(len(ENDS)) == len(ENDS) - 1, 1.0, 1e4))
