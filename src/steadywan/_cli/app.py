@@ -8,12 +8,10 @@ from typing import Annotated
 
 import typer
 
-from steadywan._base import progress
-from steadywan._base.compiling import on_first_compile, say_compiling
 from steadywan._base.errors import InputError
 from steadywan._base.public import errors_as_raised
 from steadywan._cli.help_pages import Command, Group
-from steadywan._cli.terminal import show_progress, spell_what_cannot_be_encoded
+from steadywan._cli.terminal import progress_if_watched, spell_what_cannot_be_encoded
 
 # In the order of `--help`. Each is the function NAME of the module commands/NAME.py.
 COMMANDS = {
@@ -70,7 +68,6 @@ def _steadywan(
 def main() -> None:
     spell_what_cannot_be_encoded()
     logging.basicConfig(format="%(message)s", stream=sys.stderr)
-    progress.display.set(show_progress)
     try:
         _run()
     except InputError as error:
@@ -91,7 +88,7 @@ def main() -> None:
 
 def _run() -> None:
     try:
-        with on_first_compile(say_compiling), errors_as_raised():
+        with progress_if_watched(), errors_as_raised():
             app(prog_name="steadywan")
     finally:
         # A closed pipe or a full disk must show here, not while Python shuts down.

@@ -6,11 +6,14 @@ import json
 import sys
 import unicodedata
 from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, nullcontext
 from time import monotonic
 from typing import Any
 
-_QUIET_SECONDS = 1.0
-_SECONDS_BETWEEN_LOG_LINES = 10.0
+from steadywan._base import progress
+from steadywan._base.compiling import on_first_compile, say_compiling
+
+_QUIET_SECONDS, _SECONDS_BETWEEN_LINES = 1.0, 0.2
 _SPELLINGS = {"λ": "lambda", "γ": "gamma", "ε": "epsilon", "α": "alpha", "τ": "tau", "×": "x", "−": "-"}
 
 
@@ -33,9 +36,20 @@ def print_json(value: Any) -> None:
     print(json.dumps(value, indent=2, allow_nan=False))
 
 
-def show_progress(items: Iterable[Any], description: str, total: int | None) -> Iterator[Any]:
-    """Once work has run for a second: one line rewritten on a terminal, or an occasional line in a log."""
-    on_terminal = sys.stderr.isatty()
+@contextmanager
+def progress_if_watched() -> Iterator[None]:
+    """Progress is for a person at a terminal. Under cron or in a log it would pass for a warning."""
+    watched = sys.stderr is not None and sys.stderr.isatty()
+    token = progress.display.set(_show_progress if watched else None)
+    try:
+        with on_first_compile(say_compiling) if watched else nullcontext():
+            yield
+    finally:
+        progress.display.reset(token)
+
+
+def _show_progress(items: Iterable[Any], description: str, total: int | None) -> Iterator[Any]:
+    """Once work has run for a second: one line, which is rewritten and at last erased."""
     began = monotonic()
     due, width = began + _QUIET_SECONDS, 0
     try:
@@ -44,9 +58,9 @@ def show_progress(items: Iterable[Any], description: str, total: int | None) -> 
                 count = f"{done:,} of {total:,}" if total else f"{done:,}"
                 line = f"{description}: {count}, {now - began:.0f} s"
                 width = max(width, len(line))
-                print(line.ljust(width), end="\r" if on_terminal else "\n", file=sys.stderr, flush=True)
-                due = now + (0.2 if on_terminal else _SECONDS_BETWEEN_LOG_LINES)
+                print(line.ljust(width), end="\r", file=sys.stderr, flush=True)
+                due = now + _SECONDS_BETWEEN_LINES
             yield item
     finally:
-        if on_terminal and width:
+        if width:
             print(" " * width, end="\r", file=sys.stderr, flush=True)

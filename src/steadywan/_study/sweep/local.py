@@ -10,6 +10,7 @@ from contextlib import nullcontext, suppress
 from multiprocessing.connection import Connection, wait
 from typing import Any
 
+from steadywan._base import progress
 from steadywan._base.compiling import on_first_compile, say_compiling
 from steadywan._base.cores import usable_cores
 from steadywan._study.sweep.job import Inputs, Job, Result, run_job
@@ -25,11 +26,12 @@ def run_locally(
     waiting, deaths = deque(jobs), Counter[str]()
     processes: dict[Any, Any] = {}  # by pipe
     running: dict[Any, str] = {}
+    watched = progress.display.get() is not None
     try:
         while waiting or running:
             while len(processes) < min(workers or usable_cores(), len(waiting) + len(running)):
                 ours, theirs = context.Pipe()
-                process = context.Process(target=_serve, args=(theirs, not processes))
+                process = context.Process(target=_serve, args=(theirs, watched and not processes))
                 process.start()
                 processes[ours] = process
                 theirs.close()
