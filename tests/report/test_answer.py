@@ -3,47 +3,73 @@ import pytest
 from steadywan._report.answer import find_answer
 
 
-def figures(**schemes):
+def answer_to(**schemes):
     opt = schemes.get("opt", (0,))[0]
-    return {
-        name: {"total": total, "peak_utilization": peak, "unserved": 0, "overloaded_slots": int(peak > 1)}
+    figures = {
+        name: {"total": total, "routing": total, "update": 0, "overload": 0, "peak_utilization": peak}
+        | {"unserved": 0, "overloaded_slots": 7 * (peak > 1), "moved_share": 0.012 * (name == "steady")}
         | ({"ratio_to_opt": total / opt} if opt else {})
         for name, (total, peak) in schemes.items()
     }
+    return find_answer({"algorithms": figures, "input": {"slots": 9}})
 
 
-def test_the_winner_is_an_online_scheme_held_against_sol():
-    answer = find_answer(figures(opt=(100, 0.9), sol=(200, 1.1), greedy=(121, 1.05), steady=(110, 0.98)))
-    assert answer.ranking == ["steady", "greedy", "sol", "opt"]
-    assert (
-        answer.headline
-        == "steady costs least: 45.0% less than sol, at a peak utilisation of 98.0% against 110.0%."
+def test_the_winner_is_an_online_scheme_held_against_the_routing_of_today():
+    answer = answer_to(opt=(100, 0.9), igp=(200, 1.1), sol=(150, 1), greedy=(121, 1.05), steady=(110, 0.98))
+    assert answer.ranking == ["steady", "greedy", "sol", "igp", "opt"]
+    assert answer.headline == (
+        "steady lowers the peak utilisation from 110.0% under igp to 98.0%, and costs 45.0% less."
     )
-    assert "10.0% above opt" in answer.details[0]
-    assert "greedy, 10.0% dearer (peak 105.0%)" in answer.details[1]
+    assert (
+        "in 0 of 9 slots, against 7, and moves 1.20% of the traffic a slot, against 0.00%"
+        in answer.details[0]
+    )
+    assert "10.0% above the optimum" in answer.details[1]
+    assert "greedy, 10.0% dearer (peak 105.0%)" in answer.details[2]
+
+
+def test_ecmp_and_then_shortest_stand_in_for_igp():
+    schemes = {
+        "steady": (1, 1),
+        "greedy": (2, 1),
+        "sol": (3, 1),
+        "shortest": (4, 1),
+        "ecmp": (5, 1),
+        "igp": (6, 1),
+    }
+    for baseline in reversed(list(schemes)[1:]):
+        assert answer_to(**schemes).baseline == baseline
+        del schemes[baseline]
+
+
+def test_a_change_that_gains_nothing_is_not_advised():
+    answer = answer_to(steady=(10000, 0.3), igp=(10001, 0.4), ecmp=(20000, 0.5))
+    assert answer.headline.startswith("No scheme to run costs less than igp: 10,001,")
+    assert "It ties with steady (peak 30.0%)." in answer.details
 
 
 def test_where_the_winner_overloads_the_cheapest_scheme_that_does_not_is_named():
-    answer = find_answer(figures(steady=(100, 1.02), careful=(120, 0.9), idle=(150, 0.5), sol=(200, 1.1)))
-    assert answer.details == ["The cheapest that overloads no link is careful, 20.0% dearer (peak 90.0%)."]
+    answer = answer_to(steady=(100, 1.02), careful=(120, 0.9), idle=(150, 0.5), sol=(200, 1.1))
+    assert answer.details[1:] == [
+        "The cheapest that overloads no link is careful, 20.0% dearer (peak 90.0%)."
+    ]
 
 
 @pytest.mark.parametrize(
     ("schemes", "headline"),
     [
         ({"mine": (60, 1)}, "mine costs 60.00, at a peak utilisation of 100.0%."),
-        ({"a": (0, 0), "b": (0, 0)}, "a and b tie at a cost of 0 and a peak utilisation of 0.0%."),
+        ({"a": (0, 0), "b": (0, 0)}, "No scheme to run costs less than a: 0, at a peak utilisation of 0.0%."),
         (
-            {"a": (5000, 0.2), "b": (5000, 0.3)},
-            "a and b tie at a cost of 5,000 and a peak utilisation of 20.0% to 30.0%.",
+            {"sol": (50, 1), "ra": (100, 1)},
+            "sol costs 50.0% less than ra, at the same peak utilisation of 100.0%.",
         ),
-        ({"sol": (50, 1), "ra": (100, 2)}, "sol costs least: 50.0% less than ra,"),
         (
-            {"ra": (50, 1), "rhc": (50, 1), "sol": (100, 2)},
-            "ra and rhc tie for least cost: 50.0% less than sol,",
+            {"ra": (50, 2), "sol": (100, 1)},
+            "ra costs 50.0% less than sol, but raises the peak utilisation from 100",
         ),
-        ({"static": (100, 1), "opt": (90, 1)}, "opt costs least: 10.0% less than static,"),
+        ({"static": (100, 1), "opt": (90, 1)}, "opt costs 10.0% less than static,"),
     ],
 )
 def test_odd_fields_of_schemes(schemes, headline):
-    assert find_answer(figures(**schemes)).headline.startswith(headline)
+    assert answer_to(**schemes).headline.startswith(headline)

@@ -25,7 +25,7 @@ CAP = {"ra-cap", "rhc-cap", "afhc-cap"}
         pytest.param(1848, 4, 20_000, "traffic", {"static", "opt", *CAP}, id="too many shares"),
         pytest.param(98_000, 14, 96, "traffic", CAP, id="a day of UsCarrier"),
         pytest.param(
-            98_000, 14, 672, "traffic", {"min-mlu", "static", "opt", *CAP}, id="a week of UsCarrier"
+            98_000, 14, 672, "traffic", {"igp", "min-mlu", "static", "opt", *CAP}, id="a week of UsCarrier"
         ),
     ],
 )
@@ -103,7 +103,7 @@ def test_the_papers_objective_and_its_scaling_remark():
     assert result["ra"]["paper_objective"] == 58
     assert result["ra"]["scaling_factor"] == 0.25
     assert result["ra"]["admitted_share"] == pytest.approx((10 + 48 / 4) / 58)
-    assert "routing +" in str(result)
+    assert "routing +" in result.to_text(verbose=True)
 
 
 def test_each_note_is_logged_once(caplog):

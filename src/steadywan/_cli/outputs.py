@@ -14,6 +14,9 @@ if TYPE_CHECKING:
 OutOption = Annotated[
     Path | None, typer.Option(metavar="DIR", help="Write report.html, summary.json and the CSVs here.")
 ]
+VerboseFlag = Annotated[
+    bool, typer.Option("--verbose", help="Also print cost by part, stretch, gaps and the paper's bounds.")
+]
 SchedulerOption = Annotated[
     str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler's workers.")
 ]
@@ -22,14 +25,24 @@ WorkersOption = Annotated[
 ]
 
 
-def show(run: Callable[[], "Comparison"], inputs: Iterable[object], out: Path | None, as_json: bool) -> None:
+def show(
+    run: Callable[[], "Comparison"], inputs: Iterable[object], out: Path | None, as_json: bool, verbose: bool
+) -> None:
     """Run a comparison, print it, and write it to `out`, which is checked first."""
     if out is not None:
         from steadywan._report.folder import check_folder
 
         check_folder(out, inputs)
     comparison = run()
-    print_json(comparison.summary()) if as_json else print(comparison, flush=True)
+    print_comparison(comparison, as_json, verbose)
     if out is not None:
         comparison.write(out)
         typer.echo(f"Wrote {out / 'report.html'} and the tables beside it.", err=True)
+
+
+def print_comparison(comparison: "Comparison", as_json: bool, verbose: bool) -> None:
+    if as_json:
+        print_json(comparison.summary())
+    else:
+        more = "" if verbose else "\n--verbose adds cost by part, stretch, gaps and the paper's bounds."
+        print(comparison.to_text(verbose=verbose) + more, flush=True)

@@ -28,7 +28,7 @@ _MOST_NOTES = 200
 def as_html(results: Results) -> str:
     summary, problem = summarise(results), results.problem
     figures = summary["algorithms"]
-    answer = find_answer(figures)
+    answer = find_answer(summary)
     columns = ranked_columns(figures, answer.ranking)
     columns.pop("seconds_per_slot", None)  # the same run must give the same page
     has_bounds = bool(results.bounds.get("checks"))

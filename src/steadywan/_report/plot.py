@@ -17,8 +17,8 @@ _PART_COLOURS = ("#7fb6dd", "#e9a820", "#7a0c43")
 
 def as_figure(results: Results) -> Any:
     pyplot = import_extra("matplotlib.pyplot", "plot")
-    problem, figures = results.problem, summarise(results)["algorithms"]
-    answer = find_answer(figures)
+    problem, summary = results.problem, summarise(results)
+    figures, answer = summary["algorithms"], find_answer(summary)
     figure, panels = pyplot.subplots(2, 2, figsize=(13, 8), layout="constrained")
     label = (
         " (synthetic traffic)"

@@ -11,7 +11,9 @@ FORMAT = 1
 def summarise(results: Results) -> dict[str, Any]:
     outcomes = results.outcomes
     algorithms = {name: outcome.figures() for name, outcome in outcomes.items()}
-    for figures in algorithms.values():
+    for name, figures in algorithms.items():
+        moved, demand = (float(outcomes[name].per_slot[key].sum()) for key in ("traffic_moved", "demand"))
+        figures["moved_share"] = moved / demand if demand else 0.0
         if "static" in outcomes:
             figures["regret"] = figures["total"] - outcomes["static"].total
         if "opt" in outcomes and outcomes["opt"].total > 0:

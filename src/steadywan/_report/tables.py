@@ -11,6 +11,8 @@ from steadywan._report.answer import Figures
 from steadywan._report.summary import input_figures
 
 ABSENT = "-"
+# The figures of the one table that everybody sees.
+MAIN_FIGURES = ("peak_utilization", "overloaded_slots", "moved_share", "total", "ratio_to_opt")
 # A gap this small is a solver's rounding: the answer is exact.
 _EXACT = 1e-7
 
@@ -27,8 +29,9 @@ def scheme_columns(rows: list[dict[str, float]]) -> dict[str, Column]:
         "update": ("update", cost),
         "overload": ("overload", cost),
         "paper_objective": ("routing + update", cost),
-        "regret": ("regret", cost),
+        "regret": ("cost above static", cost),
         "overloaded_slots": ("slots overloaded", "{:,}".format),
+        "moved_share": ("traffic moved", partial(percent, decimals=2)),
         "delivered_share": ("delivered", partial(percent, decimals=2)),
         "scaling_factor": ("scaling", "{:.3f}".format),
         "admitted_share": ("admitted", partial(percent, decimals=2)),

@@ -1,51 +1,102 @@
-"""The comparison as tables for the terminal."""
+"""The comparison for the terminal: the answer, one table and, on request, every other figure."""
 
 import shutil
 import textwrap
+from collections.abc import Collection
+from dataclasses import replace
 from typing import Any
 
-from steadywan._base.numbers import listed, percent
-from steadywan._base.text_table import Column, span, table
+from steadywan._base.numbers import percent
+from steadywan._base.text_table import Column, html_table, span, table
+from steadywan._model.problem import Problem
 from steadywan._replay.results import Results
-from steadywan._report.answer import find_answer
+from steadywan._report.answer import Answer, Figures, find_answer
+from steadywan._report.glossary import GLOSSES, MEANINGS, grouped
 from steadywan._report.summary import summarise
-from steadywan._report.tables import bound_columns, bound_constants, input_caption, ranked_columns
+from steadywan._report.tables import (
+    MAIN_FIGURES,
+    bound_columns,
+    bound_constants,
+    input_caption,
+    ranked_columns,
+)
 
-_COSTS = ("total", "peak_utilization", "ratio_to_opt", "routing", "update", "overload")
 _LEADS_SHOWN = 8
 
 
-def as_text(results: Results) -> str:
+def as_text(results: Results, verbose: bool = False) -> str:
     width = min(max(shutil.get_terminal_size((100, 0)).columns, 80), 100)
-    summary, problem = summarise(results), results.problem
-    answer = find_answer(summary["algorithms"])
-    columns = ranked_columns(summary["algorithms"], answer.ranking)
-    names, peak = columns.pop("scheme"), columns["peak_utilization"]
-    costs = [columns.pop(key) for key in _COSTS if key in columns]
+    summary = summarise(results)
+    answer = find_answer(summary)
+    columns = _main_columns(summary["algorithms"], answer)
+    if span(list(columns.values())) > width:
+        columns.pop("ratio_to_opt", None)  # the answer gives the winner's
+    legend = "Peak util. is that of the fullest link in the worst slot. Cost is routing + update + overload."
+    if answer.with_hindsight:
+        legend += " Hindsight sees the future, so it is a yardstick and cannot run a network."
+    blocks = [
+        _wrapped(width, answer.headline, answer.details[0], " ".join(answer.details[1:])),
+        _wrapped(width, _subject(results.problem), input_caption(results.problem)),
+        table(list(columns.values()), width),
+        _wrapped(width, legend),
+    ]
+    if verbose:
+        blocks += _other_figures(summary, answer, columns.keys(), width)
+    return "\n\n".join(filter(None, blocks))
 
+
+def for_notebook(results: Results) -> str:
+    summary = summarise(results)
+    answer = find_answer(summary)
+    caption = " ".join((answer.headline, *answer.details, f"({_subject(results.problem)})"))
+    return html_table(list(_main_columns(summary["algorithms"], answer).values()), caption)
+
+
+def _subject(problem: Problem) -> str:
     traffic = "synthetic traffic" if problem.traffic.synthetic else problem.traffic.name
     traffic += " (estimated from link counters)" * problem.traffic.estimated
-    remarks = []
-    if seers := answer.with_hindsight:
-        regret = " Regret is cost above static's." if "regret" in columns else ""
-        remarks.append(f"In hindsight, so not for use on a network: {listed(seers)}.{regret}")
+    return f"{problem.network.name} with {traffic}"
+
+
+def _main_columns(figures: Figures, answer: Answer) -> dict[str, Column]:
+    """Each group of schemes stands under a row that names it."""
+    groups = grouped(answer.ranking, answer.with_hindsight)
+    ranked = ranked_columns(figures, answer.ranking)
+    if any(name in GLOSSES for name in figures):
+        ranked["gloss"] = Column("what it does", [GLOSSES.get(name, "") for name in answer.ranking], True)
+
+    def regrouped(key: str) -> Column:
+        cell_of, cells = dict(zip(answer.ranking, ranked[key].cells, strict=True)), []
+        for group, names in groups.items():
+            if len(groups) > 1:
+                cells.append(group.upper() if key == "scheme" else "")
+            cells += [cell_of[name] for name in names]
+        return replace(ranked[key], cells=cells)
+
+    return {key: regrouped(key) for key in ("scheme", "gloss", *MAIN_FIGURES) if key in ranked}
+
+
+def _other_figures(summary: dict[str, Any], answer: Answer, shown: Collection[str], width: int) -> list[str]:
+    columns = ranked_columns(summary["algorithms"], answer.ranking)
+    names, peak = columns.pop("scheme"), columns["peak_utilization"]
+    others = [column for key, column in columns.items() if key not in shown]
+    remarks = [words for key, words in MEANINGS.items() if key in columns]
     if errors := [error for error in summary.get("forecast_error", ()) if error is not None][:_LEADS_SHOWN]:
         leads = f"1 to {len(errors)} slots" if len(errors) > 1 else "1 slot"
         remarks.append(f"Forecast error, {leads} ahead: {', '.join(map(percent, errors))} of demand.")
+    if least := summary.get("least_peak"):
+        remarks.append(
+            f"The least possible peak in slot {least['slot']} is {percent(least['on_tunnels'])} on this "
+            f"run's tunnels, and {percent(least['on_all_paths'])} on all paths."
+        )
+    blocks = [*_folded(names, peak, others, width), _wrapped(width, *remarks)]
+    if summary.get("bounds", {}).get("checks"):
+        blocks.append(_bounds(summary["bounds"], width))
+    return blocks
 
-    def wrapped(*paragraphs: str) -> str:
-        return "\n".join(textwrap.fill(each, width, break_on_hyphens=False) for each in paragraphs if each)
 
-    blocks = [
-        wrapped(f"{problem.network.name} with {traffic}", input_caption(problem)),
-        *_folded(names, peak, costs, width),
-        *_folded(names, peak, list(columns.values()), width),
-        wrapped(*remarks),
-    ]
-    if results.bounds.get("checks"):
-        blocks.append(_bounds(results.bounds, width))
-    blocks.append(wrapped(answer.headline, *answer.details))
-    return "\n\n".join(filter(None, blocks))
+def _wrapped(width: int, *paragraphs: str) -> str:
+    return "\n".join(textwrap.fill(each, width, break_on_hyphens=False) for each in paragraphs if each)
 
 
 def _bounds(bounds: dict[str, Any], width: int) -> str:
@@ -62,13 +113,9 @@ def _bounds(bounds: dict[str, Any], width: int) -> str:
 
 def _folded(names: Column, peak: Column, columns: list[Column], width: int) -> list[str]:
     """As many tables as the columns need. Each shows the peak, since any of them may show a cost."""
-
-    def framed(group: list[Column]) -> list[Column]:
-        return [names, *group] if peak in group else [names, peak, *group]
-
     groups: list[list[Column]] = [[]]
     for column in columns:
-        if groups[-1] and column is not peak and span(framed([*groups[-1], column])) > width:
+        if groups[-1] and span([names, peak, *groups[-1], column]) > width:
             groups.append([])
         groups[-1].append(column)
-    return [table(framed(group), width) for group in groups]
+    return [table([names, peak, *group], width) for group in groups]

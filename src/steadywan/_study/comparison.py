@@ -6,15 +6,12 @@ from typing import Any
 
 from steadywan._base.errors import suggestion
 from steadywan._base.extras import import_extra
-from steadywan._base.text_table import html_table
 from steadywan._model.arrays import Floats
 from steadywan._model.tunnels import Tunnels
 from steadywan._replay.results import Results
-from steadywan._report.answer import find_answer
 from steadywan._report.plot import as_figure
 from steadywan._report.summary import summarise
-from steadywan._report.tables import ranked_columns
-from steadywan._report.text import as_text
+from steadywan._report.text import as_text, for_notebook
 from steadywan._report.timeline import slot_table
 
 
@@ -30,9 +27,7 @@ class Comparison:
     __repr__ = __str__
 
     def _repr_html_(self) -> str:
-        figures = self.summary()["algorithms"]
-        answer = find_answer(figures)
-        return html_table(list(ranked_columns(figures, answer.ranking).values()), answer.headline)
+        return for_notebook(self._results)
 
     def __getitem__(self, scheme: str) -> dict[str, float]:
         """One scheme's figures, as in summary.json."""
@@ -65,6 +60,10 @@ class Comparison:
         from steadywan._report.folder import write_folder
 
         write_folder(self._results, Path(folder))
+
+    def to_text(self, *, verbose: bool = False) -> str:
+        """What the command prints: the answer and one table or, with `verbose`, every figure."""
+        return as_text(self._results, verbose)
 
     def to_frame(self, *, per_slot: bool = False) -> Any:
         """A pandas DataFrame: each scheme's figures or, with `per_slot`, the rows of slots.csv."""

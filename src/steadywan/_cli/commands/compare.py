@@ -2,7 +2,7 @@ from typing import Annotated, Any
 
 import typer
 
-from steadywan._cli.outputs import OutOption, show
+from steadywan._cli.outputs import OutOption, VerboseFlag, show
 from steadywan._cli.settings_flags import JsonFlag, NetworkArgument, with_settings
 
 
@@ -18,10 +18,11 @@ def compare(
     algorithms: Annotated[str | None, typer.Option(metavar="A,B,...", help="Schemes to run.")] = None,
     out: OutOption = None,
     as_json: JsonFlag = False,
+    verbose: VerboseFlag = False,
     **settings: Any,
 ) -> None:
     """Replay a trace through each scheme and compare their costs."""
     from steadywan._study.compare import compare
 
     inputs = network, traffic, *settings.values()
-    show(lambda: compare(network, traffic, algorithms=algorithms, **settings), inputs, out, as_json)
+    show(lambda: compare(network, traffic, algorithms=algorithms, **settings), inputs, out, as_json, verbose)

@@ -4,7 +4,7 @@ from typing import Annotated, Any
 import typer
 
 from steadywan._base.settings import SCHEMES, TUNNELS
-from steadywan._cli.outputs import OutOption, show
+from steadywan._cli.outputs import OutOption, VerboseFlag, show
 from steadywan._cli.settings_flags import JsonFlag, NetworkArgument, with_settings
 
 
@@ -16,10 +16,11 @@ def score(
     tunnels: Annotated[Path, typer.Option(metavar="FILE", help="The tunnels CSV.", rich_help_panel=TUNNELS)],
     out: OutOption = None,
     as_json: JsonFlag = False,
+    verbose: VerboseFlag = False,
     **settings: Any,
 ) -> None:
     """Score a schedule that was made elsewhere."""
     from steadywan._study.compare import score
 
     inputs = network, traffic, changes, tunnels, *settings.values()
-    show(lambda: score(network, traffic, changes, tunnels=tunnels, **settings), inputs, out, as_json)
+    show(lambda: score(network, traffic, changes, tunnels=tunnels, **settings), inputs, out, as_json, verbose)

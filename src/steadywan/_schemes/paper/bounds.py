@@ -118,7 +118,7 @@ class _Run:
             ]
         terms = known[f"regret_update_{kind}"] + known[f"regret_forecast_{kind}"] + known["regret_capacity"]
         regret = (
-            f"Theorem {2 if kind == 'rhc' else 3}: regret",
+            f"Theorem {2 if kind == 'rhc' else 3}: regret in program (3)",
             terms,
             with_capacity_term - self.fixed_cost,
             self.no_fixed or self.too_full or self.rounded,

@@ -1,0 +1,48 @@
+"""A few words on each scheme, the group that it is listed in, and what the less common figures mean."""
+
+from collections.abc import Collection, Sequence
+
+_OTHERS, _HINDSIGHT = "Yours", "Hindsight"
+# The words are few enough for a terminal of 80 columns.
+_GROUPS: dict[str, dict[str, str]] = {
+    "Ours": {"steady": "hedges, moves little"},
+    _OTHERS: {},
+    "The paper's": {
+        "ra": "gradual, ignores load",
+        "rhc": "lookahead, ignores load",
+        "afhc": "averaged, ignores load",
+        "ra-cap": "ra, heeding capacity",
+        "rhc-cap": "rhc, heeding capacity",
+        "afhc-cap": "afhc, heeding capacity",
+    },
+    "Baselines": {
+        "igp": "IGP with per-hop ECMP",
+        "ecmp": "even on shortest tunnels",
+        "shortest": "one shortest tunnel",
+        "min-mlu": "least peak in each slot",
+        "sol": "least cost in each slot",
+        "sol-untied": "sol, ties not broken",
+        "greedy": "sol, with moves priced",
+    },
+    _HINDSIGHT: {"static": "the best fixed split", "opt": "the least possible cost"},
+}
+GLOSSES = {name: words for group in _GROUPS.values() for name, words in group.items()}
+# By key of summary.json.
+MEANINGS = {
+    "paper_objective": "Routing + update is the paper's objective, which leaves out overload.",
+    "regret": "Cost above static is negative for a scheme that beats every fixed split.",
+    "delivered_share": "Delivered is the traffic that arrives if full links drop their excess.",
+    "scaling_factor": "Admitted is the traffic left when each slot's rates are scaled down until they fit, "
+    "and scaling is the smallest such factor.",
+    "mean_stretch": "Stretch is a tunnel's length over that of the shortest path.",
+    "gap": "Gap, own tunnels, is how far from the optimum on its tunnels a solver may have stopped.",
+    "gap_all_paths": "Gap, all paths, is how far from the optimum on all paths a solver may have stopped.",
+}
+
+
+def grouped(ranking: Sequence[str], with_hindsight: Collection[str]) -> dict[str, list[str]]:
+    """The groups that have a member, each in the order of `ranking`."""
+    group_of = {name: group for group, names in _GROUPS.items() for name in names}
+    group_of |= dict.fromkeys(with_hindsight, _HINDSIGHT)
+    members = {group: [name for name in ranking if group_of.get(name, _OTHERS) == group] for group in _GROUPS}
+    return {group: names for group, names in members.items() if names}
