@@ -20,10 +20,10 @@ _RATE = 2 * FULL
 
 
 @contextmanager
-def steady_traffic(*flags, **keywords):
+def steady_traffic(*flags, sabotage="", **keywords):
     """A controller in charge of A's traffic to D, which is all on the short way."""
     with Rig(**{"default_timers": True, "protect": False} | keywords) as rig:
-        control = rig.control(*flags)
+        control = rig.control(*flags, sabotage=sabotage)
         control.wait_for(rig.finished)
         rig.send(_RATE, 0, 0)
         yield rig, control
@@ -40,8 +40,8 @@ def outage(rig, control, fault, way=LONG):
     return max([began, *rig.packets.lost()]) - began
 
 
-def silent_link(both_ways, bfd=None):
-    with steady_traffic(bfd=bfd, protect=bool(bfd)) as (rig, control):
+def silent_link(both_ways, bfd=None, sabotage=""):
+    with steady_traffic(bfd=bfd, protect=bool(bfd), sabotage=sabotage) as (rig, control):
         time.sleep(4 if bfd else 0)  # until it is at its fast timers
 
         def fault():

@@ -28,8 +28,10 @@ def test_a_link_that_drops_one_way_is_left():
     assert 0 < faults.silent_link(both_ways=False) < 4 + SLACK
 
 
-def test_bfd_is_quicker_than_the_probes():
-    assert 0 < faults.silent_link(both_ways=True, bfd=100) < 1.9
+def test_bfd_finds_a_silent_link_without_the_probes():
+    blind = "from steadywan._devices.openflow import cable\ncable._ROUNDS = 10**6"
+    # A busy machine can miss BFD at 100 ms with no fault at all.
+    assert 0 < faults.silent_link(both_ways=True, bfd=400, sabotage=blind) < 1.2 + SLACK
 
 
 def test_transit_traffic_leaves_a_crashed_switch():
