@@ -162,3 +162,14 @@ def test_prices_travel_with_a_sweep_and_reach_score(cli, tmp_path, monkeypatch):
     steadywan.compare("n.csv", "t.csv", algorithms="sol").write("o")
     scored = steadywan.score("n.csv", "t.csv", "o/changes-sol.csv", tunnels="o/tunnels.csv", prices="p.csv")
     assert scored["sol"]["routing"] == 7
+
+
+def test_without_any_time_in_the_traffic_the_present_prices_hold():
+    links = pd.DataFrame({"source": [*"AAC"], "target": [*"BCB"], "capacity": 100})
+    prices = pd.DataFrame(
+        {"time": ["2001-01-01", "2999-01-01"], "source": "A", "target": "B", "price": [9, 1]}
+    )
+    planner = steadywan.Planner(links, {("A", "B"): 1}, "sol", prices=prices)
+    assert planner.decide().splits["A", "B"] == {("A", "C", "B"): 1}
+    with pytest.raises(steadywan.InputError, match="has times, but"):
+        steadywan.compare(links, {("A", "B"): 1}, prices=prices)

@@ -21,13 +21,12 @@ from steadywan._files.traces.timeline import DAY, LONGEST_FILL
 from steadywan._model.arrays import Floats
 from steadywan._model.network import Network
 from steadywan._model.traffic import Traffic
+from steadywan._state.clock import SLOT_LABEL, USUAL_SLOT_SECONDS, is_time
 from steadywan._state.setup import Setup
 
 log = logging.getLogger("steadywan")
 
-_SLOT = "slot "
 _FILL_CELLS = 8_000_000
-_USUAL_SLOT_SECONDS = 900
 _SHORT_SLOT = 0.75  # of a slot: less is more than a poller's jitter
 
 
@@ -63,7 +62,7 @@ class Measurement:
     def label(self, row: int) -> str | None:
         if self.traffic.times is not None:
             return str(self.traffic.times[row])
-        return None if self.traffic.first_slot is None else f"{_SLOT}{self.traffic.first_slot + row}"
+        return None if self.traffic.first_slot is None else f"{SLOT_LABEL}{self.traffic.first_slot + row}"
 
     @property
     def last_label(self) -> str | None:
@@ -122,10 +121,10 @@ class Measurement:
 
     def distances(self, label: str | None) -> Floats | None:
         """How far each row is past a label, in seconds or in slots; None if they cannot be compared."""
-        if label and label.startswith(_SLOT) and self.traffic.first_slot is not None:
-            first = self.traffic.first_slot - int(label.removeprefix(_SLOT))
+        if label and label.startswith(SLOT_LABEL) and self.traffic.first_slot is not None:
+            first = self.traffic.first_slot - int(label.removeprefix(SLOT_LABEL))
             return np.arange(first, first + self.traffic.slot_count, dtype=np.float64)
-        if label and not label.startswith(_SLOT) and self.traffic.times is not None:
+        if label and is_time(label) and self.traffic.times is not None:
             ahead = (self.traffic.times - np.datetime64(label)) / np.timedelta64(1, "s")
             # A time without a date is put on the first day of 1970, and starts again at midnight.
             wraps = label.startswith("1970-01-0") and ahead[-1] < -DAY / 2
@@ -137,8 +136,8 @@ def label_after(label: str | None, slots: int, seconds: float | None) -> str | N
     """The label so many slots later, or earlier; None if that cannot be told."""
     if label is None or not slots:
         return label
-    if label.startswith(_SLOT):
-        return f"{_SLOT}{int(label.removeprefix(_SLOT)) + slots}"
+    if label.startswith(SLOT_LABEL):
+        return f"{SLOT_LABEL}{int(label.removeprefix(SLOT_LABEL)) + slots}"
     return str(np.datetime64(label) + np.timedelta64(round(slots * seconds), "s")) if seconds else None
 
 
@@ -148,11 +147,11 @@ def with_events(capacity: Floats, path: str | Path, setup: Setup, label: str | N
     events = read_events(path, network, settings)
     for note in events.notes:
         log.warning(note)
-    coming = int(label.removeprefix(_SLOT)) + 1 if label and label.startswith(_SLOT) else observed
+    coming = int(label.removeprefix(SLOT_LABEL)) + 1 if label and label.startswith(SLOT_LABEL) else observed
     count, times = coming + 1, None
-    if label and not label.startswith(_SLOT):
+    if label and is_time(label):
         # Each slot is stamped with its last second, so that a failure within the coming one counts for it.
-        ends = (np.arange(count) - coming + 2) * round(setup.slot_seconds or _USUAL_SLOT_SECONDS) - 1
+        ends = (np.arange(count) - coming + 2) * round(setup.slot_seconds or USUAL_SLOT_SECONDS) - 1
         times = np.datetime64(label) + ends.astype("timedelta64[s]")
     none = np.zeros(0, np.int64)
     line = Traffic(nodes=network.nodes, source=none, target=none, demand=np.zeros((count, 0)), times=times)
