@@ -23,35 +23,44 @@ class PathSearch:
         self.graph = graph = Graph.of(tunnels.network, capacity, "hops")
         sends = np.bincount(tunnels.source, minlength=graph.node_count) > 0
         self._roots = graph.rank[sends]
-        self.tree, self.goal = (np.cumsum(sends) - 1)[tunnels.source], graph.rank[tunnels.target]
+        self._tree, self.goal = (np.cumsum(sends) - 1)[tunnels.source], graph.rank[tunnels.target]
 
-    def under(self, price: Floats) -> "Cheapest":
-        graph, roots = self.graph, self._roots
-        length = np.array(price[graph.link], np.float64)
+    def under(
+        self, price: Floats, flows: Ints | None = None, their_prices: Floats | None = None
+    ) -> "Cheapest":
+        """Each of `flows` pays its own row of `their_prices` instead, which takes a search for it alone."""
+        graph, roots, tree = self.graph, self._roots, self._tree
+        row = np.zeros(len(roots), np.int64)
+        if flows is not None and their_prices is not None:
+            tree, price = tree.copy(), np.vstack((price, their_prices))
+            roots, row = np.r_[roots, roots[tree[flows]]], np.r_[row, 1 + np.arange(len(flows))]
+            tree[flows] = np.arange(len(self._roots), len(roots))
+        length = np.ascontiguousarray(np.atleast_2d(price)[:, graph.link], np.float64)
         distance = np.full((len(roots), graph.node_count), float(FAR))
         via = np.full(distance.shape, -1)
 
         def grow(part: slice) -> None:
-            _grow_trees(graph.arcs, length, roots[part], distance[part], via[part])
+            _grow_trees(graph.arcs, length, row[part], roots[part], distance[part], via[part])
 
-        if len(roots) * len(length) < _ARCS_WORTH_THREADS:
+        if len(roots) * len(graph.link) < _ARCS_WORTH_THREADS:
             grow(slice(None))
         else:
             list(in_threads(grow, [slice(first, first + 64) for first in range(0, len(roots), 64)]))
-        cost = distance[self.tree, self.goal]
-        return Cheapest(self, np.where(cost < FAR, cost, np.inf), via)
+        cost = distance[tree, self.goal]
+        return Cheapest(self, np.where(cost < FAR, cost, np.inf), tree, via)
 
 
 @dataclass(frozen=True, eq=False)
 class Cheapest:
     search: PathSearch
     cost: Floats  # per flow; infinite where no path joins its ends
-    via: Ints  # sources × nodes: the arc by which each is reached
+    tree: Ints  # per flow
+    via: Ints  # trees × nodes: the arc by which each is reached
 
     def paths(self, wanted: Bools) -> Tunnels:
         """One tunnel for each of these flows, whose ends must be joined."""
         search, graph = self.search, self.search.graph
-        ends, hops = (search.tree[wanted], search.goal[wanted]), np.zeros(np.count_nonzero(wanted), np.int64)
+        ends, hops = (self.tree[wanted], search.goal[wanted]), np.zeros(np.count_nonzero(wanted), np.int64)
         _count_hops(graph.arcs.tail, self.via, *ends, hops)
         links = np.empty(hops.sum(), np.int32)
         _walk_back(graph.arcs.tail, graph.link, self.via, *ends, hops, links)
@@ -59,11 +68,18 @@ class Cheapest:
 
 
 @njit(cache=True, nogil=True)
-def _grow_trees(arcs: Arcs, length: Floats, roots: Ints, distance: Ints, via: Ints) -> None:
-    keys, items = np.empty(len(length) + 2, distance.dtype), np.empty(len(length) + 2, np.int64)
+def _grow_trees(arcs: Arcs, length: Floats, row: Ints, roots: Ints, distance: Ints, via: Ints) -> None:
+    keys, items = np.empty(len(arcs.head) + 2, distance.dtype), np.empty(len(arcs.head) + 2, np.int64)
     no_estimate = np.zeros(distance.shape[1])
     for tree in range(len(roots)):
-        search(arcs, length, no_estimate, Scratch(distance[tree], via[tree], keys, items), roots[tree], -1)
+        search(
+            arcs,
+            length[row[tree]],
+            no_estimate,
+            Scratch(distance[tree], via[tree], keys, items),
+            roots[tree],
+            -1,
+        )
 
 
 @njit(cache=True, nogil=True)

@@ -24,16 +24,23 @@ class Held(NamedTuple):
 
 @njit(cache=True, nogil=True)
 def savings(
-    held: Held, demand: Floats, price: Floats, entry: Floats, margin: float, least: Floats, saved: Floats
+    held: Held,
+    demand: Floats,
+    prices: Floats,
+    row: Ints,
+    entry: Floats,
+    margin: float,
+    least: Floats,
+    saved: Floats,
 ) -> None:
-    """Each flow's `least` cost at these link prices, if a whole share of it can enter a new path for `entry`.
+    """Each flow's `least` cost at its `row` of prices, if all of it can enter a new path for `entry`.
 
     `saved` is what that takes off its least cost on its own tunnels, or 0 where that is under the `margin`.
     """
     cost = np.empty(np.diff(held.flow_start).max())
     for flow in range(len(demand)):
         first, last = held.flow_start[flow], held.flow_start[flow + 1]
-        now = 0.0
+        now, price = 0.0, prices[row[flow]]
         for tunnel in range(first, last):
             if held.shares[tunnel] > 0 or held.installed[tunnel] > 0:
                 cost[tunnel - first] = _cost(held, tunnel, demand[flow], price)

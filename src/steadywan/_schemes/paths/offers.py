@@ -2,14 +2,17 @@
 
 import numpy as np
 
-from steadywan._model.arrays import Bools, Floats
+from steadywan._model.arrays import Bools, Floats, Ints, coarse
 from steadywan._model.overlay import Overlay
 from steadywan._model.tunnels import Tunnels
+from steadywan._solver.slot.program import SlotProgram
 from steadywan._tunnels.cheapest import Cheapest
 from steadywan._tunnels.rules import PathOptions
 
 # Where the cheapest path is refused, as too long for instance, prices count for less and less.
 _DISCOUNTS = (0.3, 0.1, 0.03, 0.01, 0.0)
+# Over all flows that get a search of their own.
+_LINKS_SEARCHED = 100_000
 
 
 def allowed_paths(
@@ -50,3 +53,24 @@ def cheaper_paths(
     new = new.only(tunnels.find(new) < 0)
     saved = demand[new.flow] * (own[new.flow] - new.path_sum(price))
     return new, saved, float(demand[active] @ cheapest.cost[active])
+
+
+def own_prices(
+    program: SlotProgram, shares: Floats, demand: Floats, terms: Floats | None
+) -> tuple[Ints, Floats]:
+    """The flows that pay most for congestion, and what a Mbit/s of their mean `demand` costs on each link.
+
+    A flow that bursts is large in just those scenarios in which its links are dear, so the expected link
+    prices hide what another path would save it. `terms` are those of the expectation.
+    """
+    tunnels, links = program.overlay.tunnels, len(program.overlay.capacity)
+    if terms is None or len(program.weight) == 1 or not terms.any():
+        return np.zeros(0, np.int64), np.zeros((0, links))
+    paid = demand * tunnels.flow_sum(shares * tunnels.path_sum(terms.sum(axis=1)))
+    flows, most = np.flatnonzero(paid > 0), _LINKS_SEARCHED // links
+    if len(flows) > most:
+        flows = np.sort(flows[np.argpartition(-coarse(paid[flows], 20), most)[:most]])
+    prices, priced = np.zeros((len(flows), links)), terms.any(axis=1)
+    surge = coarse(program.demand[flows] / demand[flows, None], 20)
+    prices[:, priced] = np.einsum("fs,ls->fl", surge, np.maximum(terms[priced], 0))
+    return flows, prices

@@ -10,7 +10,7 @@ from steadywan._model.overlay import Overlay
 from steadywan._model.tunnels import Tunnels
 from steadywan._schemes.paths import kernels
 from steadywan._schemes.paths.limit import within_limit
-from steadywan._schemes.paths.offers import allowed_paths
+from steadywan._schemes.paths.offers import allowed_paths, own_prices
 from steadywan._schemes.scheme import Slot, Split
 from steadywan._solver.slot.program import SlotAnswer, SlotProgram
 from steadywan._solver.slot.solver import SlotSolver
@@ -20,8 +20,7 @@ _MOST_ROUNDS = 60
 _MARGIN = 5.0
 # With one scenario prices often jump from link to link for some rounds before the cost falls again.
 _PATIENCE = 4
-# With this many tunnels a hedged solve is dear. It is then given only those in use and the paths that paid at
-# the last slot's prices, and is repeated only for flows that would save this share of their cost.
+# With this many tunnels a hedged solve is dear, and is repeated only for flows that would save this share.
 _LARGE, _URGENT = 200_000, 0.4
 
 
@@ -61,34 +60,27 @@ class PricedPaths:
     ) -> Solved:
         """The same, whatever number of tunnels a flow comes to use."""
         slot, grows, given = self.slot, self.slot.options.rules.grows, program.start
-        gap, prices = self.solver.wanted_gap(slot.tunnels), self.solver.link_prices
+        gap = self.solver.wanted_gap(slot.tunnels)
         unhedged = len(program.weight) == 1 and slot.costs.alpha is None and slot.costs.beta is None
-        margin, large = _MARGIN * gap, len(slot.tunnels) > _LARGE and not self.solver.is_exact(slot.tunnels)
-        if (
-            grows
-            and large
-            and not unhedged
-            and prices is not None
-            and slot.installed[slot.tunnels.gained].any()
-        ):
-            program = _in_use(program)
-            program = self._with(
-                program, program.start, self._offers(program, program.start, prices, margin, 0)[0]
-            )
-            margin = _URGENT
+        margin = _MARGIN * gap
+        if grows and not unhedged and (narrowed := self._narrowed(program, margin)):
+            program, margin = narrowed, _URGENT
         first = best = latest = Solved(program, answer or self.solver.solve(program, stop_at))
-        if not (grows or unhedged) or not len(slot.tunnels):
+        if not (unhedged or (grows and monotonic() < stop_at)) or not len(slot.tunnels):
             return first
         bound, stalled = 0.0, 0
         for _ in range(_MOST_ROUNDS):
             program, answer = latest.program, latest.answer
-            new, reached = self._offers(program, answer.shares, answer.link_prices, margin, gap)
+            new, reached = self._offers(
+                program, answer.shares, answer.link_prices, margin, gap, answer.scenario_prices
+            )
             bound = max(bound, reached)
             if not len(new) or monotonic() >= stop_at:
                 break
             program = self._with(program, answer.shares, new)
             latest = Solved(program, self.solver.solve(program, stop_at))
             stalled = 0 if latest.answer.value < best.answer.value * (1 - gap) else stalled + 1
+            # The first answer yields only to a real gain, so that it stands where no path pays.
             if latest.answer.value < best.answer.value * (1 - gap * (best is first)):
                 best = latest
             if stalled >= (_PATIENCE if unhedged else 1) and not self.solver.is_exact(slot.tunnels):
@@ -101,6 +93,21 @@ class PricedPaths:
     def solve_again(self, program: SlotProgram, stop_at: float) -> Solved:
         """Over the tunnels that the program has."""
         return self._limited(Solved(program, self.solver.solve(program, stop_at)), stop_at)
+
+    def _narrowed(self, program: SlotProgram, margin: float) -> SlotProgram | None:
+        """A large program over the tunnels in use, and the paths that pay at the last slot's prices.
+
+        Until a gained path is in use, decisions must be those of the starting set.
+        """
+        tunnels, prices = self.slot.tunnels, self.solver.link_prices
+        large = len(tunnels) > _LARGE and not self.solver.is_exact(tunnels)
+        if not large or prices is None or not program.installed[tunnels.gained].any():
+            return None
+        kept = (program.start > 0) | (program.installed > 0)
+        arrays = {name: getattr(program, name)[kept] for name in ("routing", "update", "installed", "start")}
+        overlay = Overlay.known(tunnels.only(kept), program.overlay.capacity, program.overlay.live[kept])
+        program = replace(program, overlay=overlay, **arrays)
+        return self._with(program, program.start, self._offers(program, program.start, prices, margin, 0)[0])
 
     def _limited(self, solved: Solved, stop_at: float) -> Solved:
         """Solved again until no flow uses more tunnels than it may."""
@@ -116,7 +123,13 @@ class PricedPaths:
         return solved
 
     def _offers(
-        self, program: SlotProgram, shares: Floats, prices: Floats, margin: float, enough: float
+        self,
+        program: SlotProgram,
+        shares: Floats,
+        prices: Floats,
+        margin: float,
+        enough: float,
+        terms: Floats | None = None,
     ) -> tuple[Tunnels, float]:
         """The paths that pay, if all save the share `enough` of the cost; and a bound over all paths."""
         options, costs = self.slot.options, self.slot.costs
@@ -124,8 +137,11 @@ class PricedPaths:
         congestion = np.clip(prices, 0, program.slopes.sum())
         per_hop = self.update_share * costs.update_weight
         by_traffic = costs.update_cost != "rules"
-        price = costs.link_lengths(tunnels.network) + congestion + per_hop * by_traffic
-        cheapest = options.search.under(price)
+        length = costs.link_lengths(tunnels.network) + per_hop * by_traffic
+        flows, theirs = own_prices(program, shares, demand, terms)
+        price, row = length + congestion, np.zeros(tunnels.flow_count, np.int64)
+        row[flows] = 1 + np.arange(len(flows))
+        cheapest = options.search.under(price, flows, length + theirs)
         joined = np.isfinite(cheapest.cost) & overlay.served
         entry = np.where(joined, demand * np.where(joined, cheapest.cost, 0), np.inf)
         if not by_traffic:
@@ -140,7 +156,9 @@ class PricedPaths:
             np.array(program.installed),
             shares,
         )
-        kernels.savings(held, np.array(demand), congestion, entry, margin, least, saved)
+        kernels.savings(
+            held, np.array(demand), np.vstack((congestion, theirs)), row, entry, margin, least, saved
+        )
         bound = float(least.sum()) - program.capacity_worth(congestion)
 
         wanted = (saved > 0) & ~program.pinned & options.rules.grows
@@ -167,11 +185,3 @@ class PricedPaths:
             installed=np.insert(program.installed, places, 0),
             start=np.insert(shares, places, 0),
         )
-
-
-def _in_use(program: SlotProgram) -> SlotProgram:
-    """The program without its idle tunnels."""
-    overlay, kept = program.overlay, (program.start > 0) | (program.installed > 0)
-    arrays = {name: getattr(program, name)[kept] for name in ("routing", "update", "installed", "start")}
-    overlay = Overlay.known(overlay.tunnels.only(kept), overlay.capacity, overlay.live[kept])
-    return replace(program, overlay=overlay, **arrays)

@@ -16,9 +16,11 @@ def solve_exactly(program: SlotProgram, time_limit: float | None = None) -> Slot
     shares = values[: len(tunnels)].copy()
     shares[kept] += values[len(tunnels) : len(tunnels) + len(kept)]
     shares = program.overlay.normalised(shares)
-    value, prices = program.value(shares), np.zeros(tunnels.network.link_count)
-    prices[tight] = -found.row_duals[tunnels.flow_count :].reshape(len(program.weight), -1).sum(axis=0)
-    return SlotAnswer(shares=shares, value=value, lower_bound=value, link_prices=prices)
+    value, terms = program.value(shares), np.zeros((tunnels.network.link_count, len(program.weight)))
+    terms[tight] = -found.row_duals[tunnels.flow_count :].reshape(len(program.weight), -1).T
+    return SlotAnswer(
+        shares=shares, value=value, lower_bound=value, link_prices=terms.sum(axis=1), scenario_prices=terms
+    )
 
 
 def as_linear_program(program: SlotProgram) -> tuple[LinearProgram, Ints, Ints]:

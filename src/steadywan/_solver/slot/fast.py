@@ -45,8 +45,15 @@ def solve_fast(
         elif stalled % _SURVEYS_WITHOUT_PROGRESS == 0:
             search.rebalance(flow_gap, link_gap)
         search.descend(near, gap * value / 2, stop_at)
-    prices = (search.links.price * program.weight).sum(axis=1) / program.weight.sum()
-    return SlotAnswer(shares=best, value=best_value, lower_bound=min(bound, best_value), link_prices=prices)
+    terms = search.links.price * program.weight
+    prices = terms.sum(axis=1) / program.weight.sum()
+    return SlotAnswer(
+        shares=best,
+        value=best_value,
+        lower_bound=min(bound, best_value),
+        link_prices=prices,
+        scenario_prices=terms,
+    )
 
 
 def _zeros_set_apart(rows: int, columns: int) -> Floats:

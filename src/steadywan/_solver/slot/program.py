@@ -77,6 +77,7 @@ class SlotAnswer:
     value: float
     lower_bound: float
     link_prices: Floats  # expected price of a Mbit/s, to start the next slot from
+    scenario_prices: Floats | None = None  # links × scenarios: the terms of that expectation
 
     @property
     def gap(self) -> float:
