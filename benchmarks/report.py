@@ -43,15 +43,16 @@ def stand_in_results(problem):
 
 def in_browser(page):
     if not is_installed():
-        return "no Chromium", "no Chromium"
+        return ["no Chromium"] * 3
     step = "const frame = document.querySelector('#frame'); frame.value = arguments[0];"
     step += "frame.dispatchEvent(new Event('input')); document.body.getBoundingClientRect()"
     with chromium() as browser:
-        opening = seconds(lambda: browser.open(page))
+        opening = seconds(lambda: (browser.open(page), browser.run("return unpacked")))
+        flows = browser.run("one('#fullest button').click(); chooseFlow(0); return flows.length")
         frames = iter(range(9))
         sliding = seconds(lambda: browser.run(step, next(frames)), 9)
         assert browser.complaints() == []
-    return f"{opening:.2f}", f"{1e3 * sliding:.0f}"
+    return f"{flows:,}", f"{opening:.2f}", f"{1e3 * sliding:.0f}"
 
 
 def measure(name, problem, folder):
@@ -71,7 +72,18 @@ def main():
             measure("Kdl", large_case(slots=48, share_of_flows=0.005 if quick else 1.0), Path(folder)),
         ]
     print(f"report.html with {SCHEMES} schemes\n")
-    print_table(("case", "nodes", "flows", "slots", "MB", "make, s", "open, s", "move the slider, ms"), rows)
+    titles = (
+        "case",
+        "nodes",
+        "flows",
+        "slots",
+        "MB",
+        "make, s",
+        "flows shown",
+        "open, s",
+        "move the slider, ms",
+    )
+    print_table(titles, rows)
 
 
 if __name__ == "__main__":

@@ -15,10 +15,11 @@ WIDTH = 1580
 SIDE_BY_SIDE = """
 header { padding-inline: 36px } header p { font-size: 14px } h1 { text-wrap: nowrap; font-size: 24px }
 main { max-width: none; margin-bottom: 0; display: grid; grid-template-columns: 800px 1fr; column-gap: 16px }
-#network { grid-area: 1 / 2 / 3 } .map { display: block; margin-bottom: 0 } .map > svg { overflow: visible }
+#network { grid-area: 1 / 2 / 3 } .map { display: block; margin-bottom: 0 } #drawing { overflow: visible }
 #time { min-width: 0 } #frame { min-width: 60px } #nodes text { font-size: 14px }
 .pair, details, .hint, .map > div, #to-peak, .chips label:not(:has(:checked)), #over-time .heading,
-#over-time .scroll > svg:not(:first-child), #costs tr > :nth-child(n + 6) { display: none }
+#over-time .chart + .chart, label:has(#flow), .costs tr > :nth-child(n + 7) { display: none }
+.costs td { padding-block: 1px } .costs .group th { padding-block: 3px 0 } .chart { height: 110px }
 """
 
 

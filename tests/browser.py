@@ -48,6 +48,22 @@ class Browser:
     def press(self, selector, keys):
         self.call(f"{self._element(selector)}/value", {"text": keys})
 
+    def click_at(self, x, y):
+        steps = [{"type": "pointerMove", "x": round(x), "y": round(y)}]
+        steps += [{"type": kind, "button": 0} for kind in ("pointerDown", "pointerUp")]
+        self.call("/actions", {"actions": [{"type": "pointer", "id": "mouse", "actions": steps}]})
+
+    @contextmanager
+    def on_a_phone(self):
+        def emulate(command, **parameters):
+            self.call("/goog/cdp/execute", {"cmd": f"Emulation.{command}", "params": parameters})
+
+        emulate("setDeviceMetricsOverride", width=390, height=844, deviceScaleFactor=1, mobile=True)
+        try:
+            yield
+        finally:
+            emulate("clearDeviceMetricsOverride")
+
     def complaints(self):
         """What the console has shown since the last call: script errors, bad SVG and refused requests."""
         return [entry["message"] for entry in self.call("/se/log", {"type": "browser"})]

@@ -7,7 +7,7 @@ from itertools import pairwise
 import numpy as np
 import pytest
 
-from steadywan._report import weathermap
+from steadywan._report import flows, weathermap
 from tests.browser import HOME_KEY, RIGHT_KEY, chromium, is_installed
 from tests.report.runs import HOSTILE, Drifting, inputs, small_comparison
 
@@ -25,6 +25,7 @@ def show(browser, tmp_path):
     def opened(comparison):
         comparison.write(tmp_path)
         browser.open(tmp_path / "report.html")
+        browser.run("return unpacked")
         return browser
 
     yield opened
@@ -45,7 +46,6 @@ def test_the_page_leads_with_the_answer_and_needs_no_network(show):
     assert page.each("header mark") == ["synthetic traffic"]
     assert "Filled a gap." in page.each("#notes li")
     assert "--forecast last" in page.each("#settings code")
-    assert len(page.each("#bounds tbody tr")) == len(comparison.summary()["bounds"]["checks"])
     assert {"% of capacity", "Mbit/s × hops", "Mbit/s", "% of demand", "2025-03-02"} <= set(
         page.each(".chart text")
     )
@@ -101,6 +101,10 @@ def test_hostile_names_stay_text(show):
     assert (len(page.each("script")), page.each("img")) == (2, [])
     assert page.each("#nodes circle") == list(HOSTILE)
     assert set(page.each("#scheme option")) == {HOSTILE[0], HOSTILE[2]}
+    page.click("#fullest button")
+    page.click("#link tbody button")
+    assert {name for path in page.each("#tunnels td.text") for name in path.split(" → ")} <= set(HOSTILE)
+    assert (page.run("return window.hacked"), page.each("img")) == (None, [])
     assert {name for link in link_percents(page) for name in link.split(" → ")} == set(HOSTILE)
 
 
@@ -135,3 +139,133 @@ def test_one_empty_slot(show):
     )
     assert set(link_percents(page).values()) == {0}
     assert "nan" not in page.each("main")[0].lower().split()
+
+
+def mbits(text):
+    number, unit = text.split()
+    return float(number) * {"Mbit/s": 1, "Gbit/s": 1000}[unit]
+
+
+def rows(page, selector):
+    return page.each(f"{selector} tbody tr", "[...each.cells].map(cell => cell.textContent)")
+
+
+def rates_on(link, comparison, scheme, traffic, slot):
+    tunnels, rates = comparison.tunnels, Counter()
+    for tunnel, share in enumerate(list(comparison.splits(scheme))[slot - 1]):
+        path = tunnels.path(tunnel)
+        if link in map(" → ".join, pairwise(path)):
+            rates[f"{path[0]} → {path[-1]}"] += share * traffic.demand[slot, tunnels.flow[tunnel]]
+    return +rates
+
+
+def test_clicking_a_link_lists_its_flows(show):
+    _, traffic = given = inputs()
+    comparison = small_comparison({"wild": Drifting(0), "shortest": "shortest"}, given)
+    page = show(comparison)
+    page.press("#frame", HOME_KEY + 2 * RIGHT_KEY)
+    page.run("one('#drawing').scrollIntoView()")
+    link = page.each("#fullest button")[0]
+    middle = "(box => [box.x + box.width / 2, box.y + box.height / 2])(each.getBoundingClientRect())"
+    page.click_at(*page.each("#links path:last-child", middle)[0])
+    for place, scheme in enumerate(page.each("#scheme option"), 1):
+        page.click(f"#scheme option:nth-child({place})")
+        assert page.each("#link:not([hidden]) h3")[0].startswith(f"{link}: ")
+        rates = rates_on(link, comparison, scheme, traffic, 3)
+        expected = dict(rates.most_common(10))
+        if len(rates) > 10:
+            expected["other flows"] = rates.total() - sum(expected.values())
+        assert {name: mbits(rate) for name, rate, _ in rows(page, "#link")} == pytest.approx(
+            expected, rel=0.01
+        )
+    page.click("#link .back")
+    assert page.each("#link, #overview", "each.hidden") == [True, False]
+
+
+def test_choosing_a_flow_draws_its_tunnels_and_their_shares_over_time(show):
+    comparison = small_comparison({"wild": Drifting(0)})
+    page, tunnels, splits = show(comparison), comparison.tunnels, np.array(list(comparison.splits("wild")))
+    name = page.each(".most-moved button")[0]
+    page.click(f"#flow option:nth-child({page.each('#flow option').index(name) + 1})")
+    paths = {tunnel: tunnels.path(tunnel) for tunnel in range(len(tunnels))}
+    own = [tunnel for tunnel, path in paths.items() if f"{path[0]} → {path[-1]}" == name]
+    assert len(own) > 1
+
+    page.press("#frame", HOME_KEY + RIGHT_KEY)
+    shown = {path: float(share.rstrip("%")) for path, _, share in rows(page, "#tunnels")}
+    assert shown == pytest.approx({" → ".join(paths[each]): 100 * splits[1, each] for each in own}, abs=0.06)
+    at = dict(page.each("#nodes circle", "[each.textContent, [each.cx, each.cy].map(c => c.baseVal.value)]"))
+    for tunnel, line in zip(own, page.each("#above path", "each.getAttribute('d')"), strict=True):
+        corners = [[float(number) for number in corner.split(",")] for corner in line[1:].split()]
+        assert np.allclose(corners, [at[node] for node in paths[tunnel]], atol=0.01)
+
+    # Halfway up each tunnel's band, the chart has that tunnel's colour.
+    colours = page.each("#above path", "each.getAttribute('stroke')")
+    heights = splits[:, own].cumsum(axis=1) - splits[:, own] / 2
+    across = np.linspace(0.01, 0.99, len(splits)).tolist()
+    area = "all('#areas path').findLast(area => area.isPointInFill(new DOMPoint(x, 1 - y)))"
+    script = f"return arguments[0].map((x, slot) => arguments[1][slot].map(y => {area}.getAttribute('fill')))"
+    assert page.run(script, across, heights.tolist()) == [colours] * len(splits)
+
+
+@pytest.mark.parametrize("limit", [("_MOST_FLOWS", 3), ("_MOST_SHARES", 150), ("_MOST_BYTES_UNPACKED", 400)])
+def test_flows_that_the_page_has_no_room_for_are_summed(show, monkeypatch, limit):
+    monkeypatch.setattr(flows, *limit)
+    _, traffic = given = inputs()
+    comparison = small_comparison("shortest", given)
+    page = show(comparison)
+    count = len(page.each("#flow option")) - 1
+    assert 0 < count < traffic.flow_count
+    assert f"room for {count} flows" in page.each("#overview .hint")[-1]
+    link, slot = page.each("#fullest button")[0], int(page.each("#time")[0].split()[-1])
+    page.click("#fullest button")
+    listed, rates = rows(page, "#link"), rates_on(link, comparison, "shortest", traffic, slot)
+    assert listed[0][0] == rates.most_common(1)[0][0]
+    assert sum(mbits(rate) for _, rate, _ in listed) == pytest.approx(rates.total(), rel=0.01)
+
+
+def test_bounds_whose_premises_fail_are_folded_away(show):
+    comparison = small_comparison("ra,rhc")
+    page, checks = show(comparison), comparison.summary()["bounds"]["checks"]
+    claims = "each.checkVisibility() && each.cells[1].textContent"
+    met = [check["claim"] for check in checks if check["bound"] is not None]
+    assert 0 < len(met) < len(checks)
+    assert [claim for claim in page.each("#bounds tbody tr", claims) if claim] == met
+    page.click("#unmet summary")
+    assert sorted(page.each("#bounds tbody tr", claims)) == sorted(check["claim"] for check in checks)
+
+
+@pytest.mark.parametrize("schemes", ["greedy,shortest,rhc,opt", "greedy,shortest"])
+def test_nothing_is_cut_off_on_a_phone(browser, show, schemes):
+    network, traffic = inputs(slots=40, timed=True)
+    comparison = small_comparison(
+        schemes, (replace(network, capacity=1e4 * network.capacity), traffic), scale=1e4
+    )
+    with browser.on_a_phone():
+        page = show(comparison)
+        page.run("chooseLink(0); chooseFlow(0)")
+        assert page.run("return [innerWidth, document.documentElement.scrollWidth]") == [390, 390]
+
+        def boxes(selector):
+            edges = "(box => [box.left, box.right, box.top, box.bottom])(each.getBoundingClientRect())"
+            return [box for box in page.each(selector, edges) if box[1] > box[0]]
+
+        drawn = boxes(
+            ".costs td, .costs th, .chart text, .line, .plot, #drawing, #link td, #tunnels td, select"
+        )
+        assert all(left >= 0 and right <= 390 for left, right, _, _ in drawn)
+        assert not any(page.each(".costs td:not(.name, .bars)", "each.scrollWidth > each.clientWidth"))
+        assert f"{comparison['greedy']['total']:,.0f}" in page.each(".costs td")
+
+        bar = "all('.bar i', each).reduce((sum, part) => sum + part.offsetWidth, 0)"
+        length = dict(
+            page.each(".costs tbody tr:not(.group)", f"[each.cells[0].firstChild.data.trim(), {bar}]")
+        )
+        ratio = min(comparison["shortest"]["total"] / comparison["greedy"]["total"], 2.5)
+        assert length["greedy"] > 90
+        assert min(length["shortest"] / length["greedy"], 2.5) == pytest.approx(ratio, rel=0.04)
+
+        ticks = boxes("[aria-label='Cost per slot'] > text[dy='18']")
+        assert len(ticks) >= 2
+        assert all(one[1] < other[0] for one, other in pairwise(ticks))
+        assert min(bottom - top for _, _, top, bottom in boxes(".chart text")) >= 12

@@ -28,7 +28,7 @@ _GROUPS: dict[str, dict[str, str]] = {
 }
 GLOSSES = {name: words for group in _GROUPS.values() for name, words in group.items()}
 # By key of summary.json.
-MEANINGS = {
+_MEANINGS = {
     "paper_objective": "Routing + update is the paper's objective, which leaves out overload.",
     "regret": "Cost above static is negative for a scheme that beats every fixed split.",
     "delivered_share": "Delivered is the traffic that arrives if full links drop their excess.",
@@ -38,6 +38,10 @@ MEANINGS = {
     "gap": "Gap, own tunnels, is how far from the optimum on its tunnels a solver may have stopped.",
     "gap_all_paths": "Gap, all paths, is how far from the optimum on all paths a solver may have stopped.",
 }
+
+
+def meanings(keys: Collection[str]) -> list[str]:
+    return [words for key, words in _MEANINGS.items() if key in keys]
 
 
 def grouped(ranking: Sequence[str], with_hindsight: Collection[str]) -> dict[str, list[str]]:

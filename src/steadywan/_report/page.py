@@ -13,9 +13,16 @@ from steadywan._replay.results import Results
 from steadywan._replay.scoring import PARTS, Outcome
 from steadywan._report.answer import Answer, Figures, find_answer
 from steadywan._report.charts import Axis, Chart, Line, Pen, points, round_axis
+from steadywan._report.glossary import GLOSSES, grouped, meanings
 from steadywan._report.render import render
 from steadywan._report.summary import summarise
-from steadywan._report.tables import bound_columns, bound_constants, input_caption, ranked_columns
+from steadywan._report.tables import (
+    MAIN_FIGURES,
+    bound_columns,
+    bound_constants,
+    input_caption,
+    ranked_columns,
+)
 from steadywan._report.timeline import cost_unit, time_charts
 from steadywan._report.weathermap import weathermap
 
@@ -31,7 +38,8 @@ def as_html(results: Results) -> str:
     answer = find_answer(summary)
     columns = ranked_columns(figures, answer.ranking)
     columns.pop("seconds_per_slot", None)  # the same run must give the same page
-    has_bounds = bool(results.bounds.get("checks"))
+    checks = results.bounds.get("checks", [])
+    moved = {name: _largest(results.outcomes[name].flow_moved) for name in answer.ranking}
     return render(
         "report.html",
         problem=problem,
@@ -39,18 +47,25 @@ def as_html(results: Results) -> str:
         answer=answer,
         figures=figures,
         columns=columns,
+        shown=[key for key in MAIN_FIGURES if key in columns],
+        groups=grouped(answer.ranking, answer.with_hindsight),
+        glosses=GLOSSES,
+        meanings=" ".join(meanings(columns)),
         parts=PARTS,
         cost_unit=cost_unit(problem),
         cost_axis=_cost_axis(figures, answer),
         charts=time_charts(results, answer.pens, answer.featured),
-        map=weathermap(results, answer.ranking),
+        map=weathermap(results, answer.ranking, [flow for flows in moved.values() for flow in flows]),
         hottest=[_hottest_links(problem, results.outcomes[name]) for name in answer.ranking],
-        moved=[_most_moved_flows(problem, results.outcomes[name]) for name in answer.ranking],
+        moved=[_most_moved_flows(problem, results.outcomes[name], flows) for name, flows in moved.items()],
         forecast=_forecast_chart(problem, summary.get("forecast_error", [])),
-        bounds=bound_columns(results.bounds["checks"]) if has_bounds else None,
-        constants=bound_constants(results.bounds["constants"]) if has_bounds else None,
+        bounds=bound_columns([check for check in checks if check["bound"] is not None]),
+        unmet=bound_columns([check for check in checks if check["bound"] is None])[:-1],
+        constants=bound_constants(results.bounds["constants"]) if checks else None,
         settings={
-            flag(name): _shown(value) for name, value in summary["settings"].items() if value is not None
+            flag(name): _shown(value)
+            for name, value in summary["settings"].items()
+            if value is not None and value is not False
         },
         notes=results.notes[:_MOST_NOTES],
         more_notes=len(results.notes[_MOST_NOTES:]),
@@ -72,8 +87,8 @@ def _hottest_links(problem: Problem, outcome: Outcome) -> list[Column]:
     ]
 
 
-def _most_moved_flows(problem: Problem, outcome: Outcome) -> list[Column]:
-    traffic, scored, flows = problem.traffic, problem.scored, _largest(outcome.flow_moved)
+def _most_moved_flows(problem: Problem, outcome: Outcome, flows: list[int]) -> list[Column]:
+    traffic, scored = problem.traffic, problem.scored
     demand = traffic.demand[scored.start : scored.stop, flows].mean(axis=0)
     return [
         Column("flow", [_arrow(problem, traffic.source[f], traffic.target[f]) for f in flows], True),
@@ -109,4 +124,4 @@ def _arrow(problem: Problem, source: int, target: int) -> str:
 
 
 def _shown(value: Any) -> str:
-    return f"{value:.10g}" if isinstance(value, float) else str(value)
+    return "" if value is True else f"{value:.10g}" if isinstance(value, float) else str(value)

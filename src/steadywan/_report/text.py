@@ -11,7 +11,7 @@ from steadywan._base.text_table import Column, html_table, span, table
 from steadywan._model.problem import Problem
 from steadywan._replay.results import Results
 from steadywan._report.answer import Answer, Figures, find_answer
-from steadywan._report.glossary import GLOSSES, MEANINGS, grouped
+from steadywan._report.glossary import GLOSSES, grouped, meanings
 from steadywan._report.summary import summarise
 from steadywan._report.tables import (
     MAIN_FIGURES,
@@ -80,7 +80,7 @@ def _other_figures(summary: dict[str, Any], answer: Answer, shown: Collection[st
     columns = ranked_columns(summary["algorithms"], answer.ranking)
     names, peak = columns.pop("scheme"), columns["peak_utilization"]
     others = [column for key, column in columns.items() if key not in shown]
-    remarks = [words for key, words in MEANINGS.items() if key in columns]
+    remarks = meanings(columns)
     if errors := [error for error in summary.get("forecast_error", ()) if error is not None][:_LEADS_SHOWN]:
         leads = f"1 to {len(errors)} slots" if len(errors) > 1 else "1 slot"
         remarks.append(f"Forecast error, {leads} ahead: {', '.join(map(percent, errors))} of demand.")

@@ -10,6 +10,7 @@ from steadywan._model.network import FULL, Network, utilization
 from steadywan._model.problem import Problem
 from steadywan._replay.results import Results
 from steadywan._replay.scoring import Outcome
+from steadywan._report.flows import flow_data
 from steadywan._report.layout import label_places, node_places
 from steadywan._report.timeline import slot_names
 
@@ -30,7 +31,7 @@ _LEVELS = (
 )
 
 
-def weathermap(results: Results, ranking: list[str]) -> dict[str, Any]:
+def weathermap(results: Results, ranking: list[str], named_flows: list[int]) -> dict[str, Any]:
     """What the template draws, and under "data" what its script needs."""
     problem, network = results.problem, results.problem.network
     outcomes = [results.outcomes[name] for name in ranking]
@@ -42,6 +43,7 @@ def weathermap(results: Results, ranking: list[str]) -> dict[str, Any]:
         "times": slot_names(problem, frames + problem.scored.start),
         "peakFrames": np.searchsorted(frames, [_peaks(each).argmax() for each in outcomes]).tolist(),
         "readings": [b64encode(_readings(problem, each, frames)).decode() for each in outcomes],
+        "flows": flow_data(problem, outcomes, frames, named_flows),
     }
     return drawn | {"sampled": len(frames) < len(problem.scored)}
 

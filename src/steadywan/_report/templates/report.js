@@ -1,51 +1,14 @@
-"use strict";
-const one = (selector) => document.querySelector(selector);
-const all = (selector, root = document) => [...root.querySelectorAll(selector)];
-const data = JSON.parse(one("#map-data").textContent);
-const scheme = one("#scheme"), frame = one("#frame"), links = all("#links path");
-const down = data.levels.at(-1)[0];
-const decoded = [];
-
-function readings() {
-  const chosen = scheme.selectedIndex;
-  decoded[chosen] ??= atob(data.readings[chosen]);
-  const byte = (place) => decoded[chosen].charCodeAt(2 * frame.value * links.length + place);
-  return links.map((_, link) => byte(2 * link) + 256 * byte(2 * link + 1));
-}
-
-const level = (reading) => data.levels.findLast(([from]) => reading >= from);
-const linkName = (link) => data.ends.map((end) => data.nodes[end[link]]).join(" → ");
-const percent = (reading) =>
-  reading === down ? "down" : `${reading === down - 1 ? "over " : ""}${(reading / 10).toFixed(1)}%`;
+const scheme = one("#scheme"), frame = one("#frame");
 
 function drawMap() {
-  const now = readings();
-  const order = [...now.keys()].sort((a, b) => now[b] - now[a]);
-  // Hot links are drawn last, so that nothing hides them.
-  for (const link of [...order].reverse()) {
-    const [, , colour, width] = level(now[link]), path = links[link];
-    path.setAttribute("stroke", colour);
-    path.setAttribute("stroke-width", width * data.thickness);
-    path.setAttribute("stroke-dasharray", now[link] === down ? "3 3" : "none");
-    path.firstChild.textContent = `${linkName(link)}: ${percent(now[link])}`;
-    path.parentNode.append(path);
-  }
-  const fullest = one("#fullest");
-  fullest.replaceChildren();
-  const failed = order.filter((link) => now[link] === down);
-  for (const link of [...order.slice(failed.length, failed.length + 10), ...failed.slice(0, 4)]) {
-    const row = fullest.insertRow(), name = row.insertCell();
-    name.className = "text";
-    name.style.borderLeftColor = level(now[link])[2];
-    name.textContent = linkName(link);
-    row.insertCell().textContent = percent(now[link]);
-  }
+  const now = readings(scheme.selectedIndex, frame.value);
+  colourLinks(now, (link) => button(linkName(link), () => chooseLink(link)), 4);
+  drawLink(now);
+  drawFlow();
   one("#time").textContent = data.times[frame.value];
   all(".by-scheme").forEach((tables, index) => (tables.hidden = index !== scheme.selectedIndex));
-  for (const plot of all(".plot")) {
-    const across = (plot.width.baseVal.value * data.frames[frame.value]) / (data.lastSlot || 1);
-    plot.nextElementSibling.setAttribute("transform", `translate(${across})`);
-  }
+  const across = `${(100 * data.frames[frame.value]) / (data.lastSlot || 1)}%`;
+  for (const cursor of all(".cursor")) cursor.setAttribute("x", across);
 }
 
 function showFrame(index) {
@@ -58,7 +21,7 @@ function showMoment(click) {
   const slot = (data.lastSlot * (click.clientX - box.left)) / box.width;
   const distances = data.frames.map((each) => Math.abs(each - slot));
   showFrame(distances.indexOf(Math.min(...distances)));
-  one("#network").scrollIntoView({ behavior: "smooth" });
+  if (click.target.closest("#over-time")) one("#network").scrollIntoView({ behavior: "smooth" });
 }
 
 // Each line is drawn to its own axis, and shrunk to the highest axis among the lines shown.
@@ -83,3 +46,4 @@ one("#to-peak").addEventListener("click", showPeak);
 one(".chips").addEventListener("change", drawCharts);
 for (const plot of all(".plot")) plot.addEventListener("click", showMoment);
 showPeak();
+const unpacked = unpackFlows();

@@ -1,0 +1,45 @@
+"use strict";
+const one = (selector) => document.querySelector(selector);
+const all = (selector, root = document) => [...root.querySelectorAll(selector)];
+const data = JSON.parse(one("#map-data").textContent);
+const links = all("#links path"), down = data.levels.at(-1)[0], decoded = [];
+
+const level = (reading) => data.levels.findLast(([from]) => reading >= from);
+const linkName = (link) => data.ends.map((end) => data.nodes[end[link]]).join(" → ");
+const percent = (reading) =>
+  reading === down ? "down" : `${reading === down - 1 ? "over " : ""}${(reading / 10).toFixed(1)}%`;
+
+// Each link's reading in one frame of one view, such as a scheme.
+function readings(view, frame) {
+  decoded[view] ??= atob(data.readings[view]);
+  const byte = (place) => decoded[view].charCodeAt(2 * frame * links.length + place);
+  return links.map((_, link) => byte(2 * link) + 256 * byte(2 * link + 1));
+}
+
+// `name` is text or an element.
+function addRow(body, colour, name, ...figures) {
+  const row = body.insertRow(), first = row.insertCell();
+  first.className = "text";
+  if (colour) first.style.borderLeft = `5px solid ${colour}`;
+  first.append(name);
+  for (const figure of figures) row.insertCell().textContent = figure;
+}
+
+// Colour the links, and list the fullest and some that are down.
+function colourLinks(now, label, mostDown) {
+  const order = [...now.keys()].sort((a, b) => now[b] - now[a]);
+  // Hot and failed links are drawn last, so that nothing hides them.
+  for (const link of [...order].reverse()) {
+    const [, , colour, width] = level(now[link]), path = links[link];
+    path.setAttribute("stroke", colour);
+    path.setAttribute("stroke-width", width * data.thickness);
+    path.classList.toggle("down", now[link] === down);
+    path.firstChild.textContent = `${linkName(link)}: ${percent(now[link])}`;
+    path.parentNode.append(path);
+  }
+  const fullest = one("#fullest"), failed = order.filter((link) => now[link] === down);
+  fullest.replaceChildren();
+  for (const link of [...order.slice(failed.length, failed.length + 10), ...failed.slice(0, mostDown)]) {
+    addRow(fullest, level(now[link])[2], label(link), percent(now[link]));
+  }
+}
