@@ -73,6 +73,12 @@ def test_a_rise_that_does_no_harm_is_believed_at_once_and_so_is_its_end():
     np.testing.assert_allclose(made[AT:].sum(axis=1), demand[AT:].sum(axis=1), rtol=0.1)
 
 
+def test_a_surge_is_not_confirmed_by_one_exact_repeat():
+    demand = calm()
+    demand[AT : AT + 2] = 8 * demand[AT]
+    assert watched(demand)[0] == [AT, AT + 1]
+
+
 def test_a_stuck_counter_is_never_believed_but_a_lasting_overload_is():
     demand, reach = calm(), NETWORK.capacity.sum()
     demand[AT:, 0], demand[AT:, 1] = 1e11, 4 * reach

@@ -60,7 +60,8 @@ class Screen:
             self._rival, self._rival_run = np.zeros(0), 0
         doubt, shift = None, None
         if change is not None and sudden:
-            needed = LASTING - (change > 0 and far is None)
+            # An exact repeat may be a stale feed, or a gap that was filled on reading.
+            needed = LASTING - (change > 0 and far is None and not np.array_equal(measured, self._rival))
             trust = trust or (0 < change < log(_HARMLESS) and far is None)
             if not trust and (self._run_of(measured) < needed or absurd):
                 return Verdict(self.believed, self._matrix_doubt(measured, change, far), None)
