@@ -1,6 +1,7 @@
 import csv
 import json
 import sys
+from pathlib import Path
 
 import pytest
 
@@ -119,3 +120,26 @@ def test_a_missing_extra_is_named(monkeypatch, module, method):
     monkeypatch.setitem(sys.modules, module, None)
     with pytest.raises(ImportError, match=r'pip install "\.\[plot\]"'):
         getattr(small_comparison("shortest"), method)()
+
+
+def test_the_manual_explains_every_key_and_column():
+    page = (Path(__file__).parents[2] / "docs" / "reference" / "outputs.md").read_text(encoding="utf-8")
+    comparison = small_comparison("greedy,rhc,static,opt", inputs(timed=True))
+    summary = comparison.summary()
+    tables = [
+        summary,
+        summary["input"],
+        summary["least_peak"],
+        summary["bounds"],
+        *summary["bounds"]["checks"],
+    ]
+    tables += [*summary["algorithms"].values(), comparison.to_frame(per_slot=True)]
+    assert {key for table in tables for key in table if f"`{key}`" not in page} == set()
+
+
+def test_verbose_adds_to_the_text_and_changes_no_json(cli, files):
+    command = "compare", *files, "--algorithms", "shortest,ra"
+    plain, verbose = cli(*command).out, cli(*command, "--verbose").out
+    assert verbose.startswith(plain.rsplit("\n--verbose", 1)[0])
+    assert ["tau_printed" in text for text in (plain, verbose)] == [False, True]
+    assert "tau_printed" in json.loads(cli(*command, "--json").out)["bounds"]["constants"]
