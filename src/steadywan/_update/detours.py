@@ -19,6 +19,7 @@ from steadywan._update.stages.plan import Stage, plan_stages
 
 # Of the room on a link. Above the first, flows leave the IGP; they return if that keeps it under the second.
 _LEAVE, _RETURN = 0.85, 0.75
+_SLACK = 0.01  # of the room: small flows get no policy just to match the scheme's loads exactly
 _ROUNDING = 1e-9
 
 
@@ -48,6 +49,7 @@ def detoured(
     native = sparse.csc_array(igp * rate)
     change = sparse.csc_array(_loads(igp, tunnels, shares, rate) - native)
     base, ideal = native.sum(axis=1), (native + change).sum(axis=1)
+    ideal = np.maximum(ideal, np.minimum(ideal + _SLACK * room, room))
     leave, back = (np.maximum(ideal, part * room) + _ROUNDING * room for part in (_LEAVE, _RETURN))
     leave[room <= 0] = back[room <= 0] = ideal[room <= 0] + _ROUNDING**1.5 * room.max()
     chosen, relieves = before & ~on_igp(tunnels, shares), (change < 0).astype(np.float64)
