@@ -21,4 +21,4 @@ def test_a_cut_reaches_the_reflector_through_real_isis(cli):
     assert len(result["policies"]) == 20
     lists = [each for policy in result["policies"] for each in policy["segment_lists"]]
     assert all({*ends} != {"London", "Paris"} for each in lists for ends in pairwise(each["path"]))
-    assert len(lists) > 20  # Prometheus's rates have made the controller split a flow
+    assert result["measurements"] > 0

@@ -185,6 +185,10 @@ def test_withdraw_leaves_all_to_the_igp_until_resume(site):
     site.step(demand)
     assert not site.policies()
     site.run("resume")
+    site.run("pause")
+    site.step(demand)
+    assert not site.policies()  # as under --approve: what the IGP carries need not move
+    site.run("resume")
     site.step(demand)
     assert len(site.policies(routers)["a", "d"]["segment_lists"]) == 3
 
@@ -260,6 +264,7 @@ BGP = '[bgp]\nasn = 1\nrouter_id = "192.0.2.1"\n[[bgp.peer]]\naddress = "127.0.0
         (BGP + 'password = "hunter2"', "password_"),
         (BGP + 'password_env = "hunter2"', "environment variable"),
         ('[demand]\nurl = "http://me:hunter2@127.0.0.1"\nquery = "x"\nunit = "bps"', "without a password"),
+        ('[[router]]\nname = "a"\nbgp_id = "198.51.100.2"', "BGP identifier 198.51.100.2 is given twice"),
         ("[links]\nevery = 1", "command or file"),
     ],
 )

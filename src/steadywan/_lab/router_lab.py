@@ -42,6 +42,7 @@ _POLICIES_SHOWN = 3
 @dataclass(frozen=True, kw_only=True)
 class RouterLabResult:
     routers: int
+    measurements: int  # that Prometheus gave and a plan was made from
     updates: int
     announced: int  # as the reflector counts them
     withdrawn: int
@@ -55,7 +56,8 @@ class RouterLabResult:
 
     def __str__(self) -> str:
         lines = [
-            f"{self.routers} routers, {counted(self.updates, 'update')}. {self.caveat}",
+            f"{self.routers} routers, {counted(self.measurements, 'measurement')}, "
+            f"{counted(self.updates, 'update')}. {self.caveat}",
             f"The reflector read {counted(self.announced, 'announcement')} and "
             f"{counted(self.withdrawn, 'withdrawal')}. It {'holds' if self.agrees else 'does NOT hold'} just "
             f"the {len(self.policies):,} policies of the state.",
@@ -160,10 +162,11 @@ class _Run:
             seconds = await failure if failure else None
             with suppress(TimeoutError):
                 async with asyncio.timeout(_SECONDS_TO_SETTLE):
-                    while not self._agrees(controller):
+                    while controller.books.plan.observed < 2 or not self._agrees(controller):
                         await asyncio.sleep(0.05)
             return RouterLabResult(
                 routers=len(traffic.nodes),
+                measurements=controller.books.plan.observed - 1,
                 updates=int(controller.metrics["updates_total"]),
                 agrees=self._agrees(controller),
                 announced=self.reflector.counts["announced"],

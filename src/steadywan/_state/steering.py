@@ -39,11 +39,12 @@ class Steering:
             return proposed
         held = bucket_counts(tunnels, table)
         intact = tunnels.flow_sum((held * overlay.live).astype(np.float64)) == buckets
-        if orders.only_detours and self._igp is not None:
+        if self._igp is not None:
             igp, native = self._igp.matrix, detours.on_igp(tunnels, held)
             room = overlay.capacity * self._setup.settings.max_utilization
-            chosen = detours.detoured(igp, tunnels, proposed / buckets, demand, room, ~native)
-            proposed = proposed * chosen[tunnels.flow]
+            if orders.only_detours:
+                chosen = detours.detoured(igp, tunnels, proposed / buckets, demand, room, ~native)
+                proposed = proposed * chosen[tunnels.flow]
             intact |= native & (igp.T @ (room <= 0) == 0)
         return np.where(intact[tunnels.flow], held, proposed) if orders.paused else proposed
 

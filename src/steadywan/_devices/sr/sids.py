@@ -78,6 +78,9 @@ def check_sids(learned: Igp, inventory: Inventory, network: Network, origin: str
     for key in ("address", "sid_index"):
         owned = ((getattr(router, key), name) for name, router in routers.items())
         check_distinct(origin, key, (each for each in owned if each[0] is not None))
+    ids = {name: router.address for name, router in routers.items()}
+    ids |= {entry.name: entry.bgp_id for entry in inventory.router if entry.bgp_id}
+    check_distinct(origin, "BGP identifier", ((each, name) for name, each in ids.items() if each))
     _check_bundles(igp, inventory, origin)
     if sum(bool(router.srgb) for router in routers.values()) < 2:
         raise InputError(f"{network.name}: its routers advertise no SIDs. Enable segment routing in the IGP.")
