@@ -32,7 +32,7 @@ def long_trace(slots):
 
 
 def stand_in_results(problem):
-    """One schedule under eleven names, since the page's size and time do not depend on who decided."""
+    """One schedule under eleven names, which moves many flows in every other slot."""
     overlay, rng = problem.overlays[0], np.random.default_rng(0)
     choices = [overlay.cheapest(problem.tunnels.hops + rng.random(len(problem.tunnels))) for _ in range(2)]
     splits = (choices[rng.integers(2)] for _ in problem.scored)

@@ -269,3 +269,13 @@ def test_nothing_is_cut_off_on_a_phone(browser, show, schemes):
         assert len(ticks) >= 2
         assert all(one[1] < other[0] for one, other in pairwise(ticks))
         assert min(bottom - top for _, _, top, bottom in boxes(".chart text")) >= 12
+
+
+def test_shares_that_do_not_compress_stop_at_the_limit_of_bytes(show, monkeypatch):
+    comparison = small_comparison({"a": Drifting(0), "b": Drifting(1)}, inputs(slots=500))
+    size = "return [flows.length, atob(data.flows.packed).length]"
+    every, whole = show(comparison).run(size)
+    monkeypatch.setattr(flows, "_MOST_BYTES", whole // 4)
+    some, part = show(comparison).run(size)
+    assert 0 < some < every
+    assert whole // 4 < part < whole // 4 + 50_000 < whole  # zlib holds back a block
