@@ -6,7 +6,9 @@ import pandas as pd
 import pytest
 
 import steadywan
+from steadywan._base.note import kind_of
 from steadywan._model.costs import Costs
+from steadywan._replay.twins import SAME_SCHEDULE
 from steadywan._schemes.catalogue import HINDSIGHT, ONLINE
 from steadywan._study import compare as module
 from tests.instances import random_network, random_traffic
@@ -94,6 +96,7 @@ def test_the_same_schedule_is_noted_with_its_reason(algorithms, settings, note):
     result = steadywan.compare(NETWORK, TRAFFIC, algorithms=algorithms, tunnels="ksp", **settings)
     notes = [each for each in result.summary()["notes"] if "same schedule" in each]
     assert [note in each for each in notes] == [True] * bool(note)
+    assert all(each in " ".join(str(result).split()) for each in notes)
 
 
 def test_the_papers_objective_and_its_scaling_remark():
@@ -109,7 +112,7 @@ def test_the_papers_objective_and_its_scaling_remark():
 def test_each_note_is_logged_once(caplog):
     traffic = replace(TRAFFIC, notes=("A row was repaired.",))
     summary = steadywan.compare(NETWORK, traffic, algorithms="ra,rhc", forecast=traffic).summary()
-    assert caplog.messages == summary["notes"]
+    assert caplog.messages == [note for note in summary["notes"] if kind_of(note) != SAME_SCHEDULE]
     assert summary["notes"].count("A row was repaired.") == 1
 
 

@@ -1,5 +1,6 @@
 """The flags and output that the commands of a study share."""
 
+import sys
 from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -44,5 +45,7 @@ def print_comparison(comparison: "Comparison", as_json: bool, verbose: bool) -> 
     if as_json:
         print_json(comparison.summary())
     else:
+        if sys.stderr.isatty():
+            print(file=sys.stderr)  # sets the answer apart from the warnings above it
         more = "" if verbose else "\n--verbose adds cost by part, stretch, gaps and the paper's bounds."
         print(comparison.to_text(verbose=verbose) + more, flush=True)

@@ -6,10 +6,12 @@ from collections.abc import Collection
 from dataclasses import replace
 from typing import Any
 
+from steadywan._base.note import kind_of
 from steadywan._base.numbers import percent
 from steadywan._base.text_table import Column, html_table, span, table
 from steadywan._model.problem import Problem
 from steadywan._replay.results import Results
+from steadywan._replay.twins import SAME_SCHEDULE
 from steadywan._report.answer import Answer, Figures, find_answer
 from steadywan._report.glossary import GLOSSES, grouped, meanings
 from steadywan._report.summary import summarise
@@ -38,6 +40,7 @@ def as_text(results: Results, verbose: bool = False) -> str:
         _wrapped(width, answer.headline, answer.details[0], " ".join(answer.details[1:])),
         _wrapped(width, _subject(results.problem), input_caption(results.problem)),
         table(list(columns.values()), width),
+        _wrapped(width, *_twins(results)),
         _wrapped(width, legend),
     ]
     if verbose:
@@ -48,8 +51,12 @@ def as_text(results: Results, verbose: bool = False) -> str:
 def for_notebook(results: Results) -> str:
     summary = summarise(results)
     answer = find_answer(summary)
-    caption = " ".join((answer.headline, *answer.details, f"({_subject(results.problem)})"))
+    caption = " ".join((answer.headline, *answer.details, *_twins(results), f"({_subject(results.problem)})"))
     return html_table(list(_main_columns(summary["algorithms"], answer).values()), caption)
+
+
+def _twins(results: Results) -> list[str]:
+    return [note for note in results.notes if kind_of(note) == SAME_SCHEDULE]
 
 
 def _subject(problem: Problem) -> str:

@@ -85,7 +85,7 @@ def compare(
     outcomes = {name: outcomes[name] for name in chosen}
     for outcome in outcomes.values():
         outcome.schedule.tunnels = problem.tunnels  # all that the paper's schemes use
-    said += _logged_once(same_schedule_notes(problem, outcomes, chosen, used.window))
+    said += tuple(same_schedule_notes(problem, outcomes, chosen, used.window))  # printed under the table
     with_theorems = {
         name: (scheme, outcomes[name].schedule)
         for name, scheme in chosen.items()
