@@ -1,6 +1,7 @@
 """From a scheme's answer to stages: under the operator's orders, and beside the flows that follow the IGP."""
 
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -9,10 +10,12 @@ from steadywan._model.overlay import Overlay
 from steadywan._model.tunnels import Tunnels
 from steadywan._state.orders import Orders
 from steadywan._state.setup import Setup
-from steadywan._tunnels.igp import IgpRouting
 from steadywan._update import detours
 from steadywan._update.buckets.table import bucket_counts
 from steadywan._update.stages.plan import Stage, plan_stages
+
+if TYPE_CHECKING:
+    from steadywan._tunnels.igp import IgpRouting
 
 
 class Steering:
@@ -20,7 +23,7 @@ class Steering:
         self._setup, self._orders, self._capacity = setup, orders, capacity
 
     @cached_property
-    def _igp(self) -> IgpRouting | None:
+    def _igp(self) -> "IgpRouting | None":
         return self._setup.device.fallback(self._setup.tunnels)
 
     def in_force(self, tunnels: Tunnels, shares: Floats) -> Floats:
