@@ -29,7 +29,10 @@ class Outlook:
         tunnels: Tunnels | None = None,
         trust: bool = False,
     ) -> None:
-        """`first_matrix` stands in for the forecast until something has been measured."""
+        """`first_matrix` stands in for the forecast until something has been measured.
+
+        Without `tunnels`, nothing is doubted and the hedge is not learned.
+        """
         self.forecaster = forecaster
         self.screen = None if tunnels is None else Screen(tunnels, trust)
         self.observed = 0

@@ -140,9 +140,9 @@ class Screen:
 
 def _ratios(before: Floats, after: Floats) -> Floats:
     """Of the flows that had traffic and are measured, or of a sample of them, in rising order."""
-    flows = np.flatnonzero((before > 0) & (after >= 0))
-    flows = flows[:: 1 + len(flows) // _SAMPLE]
-    return np.sort(after[flows] / before[flows])
+    before, after = (rates[:: 1 + len(rates) // _SAMPLE] for rates in (before, after))
+    telling = (before > 0) & (after >= 0)
+    return np.sort(after[telling] / before[telling])
 
 
 def _change(before: Floats, after: Floats) -> float | None:

@@ -61,10 +61,9 @@ class Tempered:
             forecast[:, clipped] += np.clip(followed, 0, 1) * (last - peak)[clipped]
         low, high, first = self.recent.min(axis=0), self.recent.max(axis=0), forecast[0]
         astray = (_UNDER * first < low) | (first > _OVER * high + _mean_rate(high))
-        if astray.any():
-            forecast[:, astray] = np.clip(first, low, high)[astray]
-        forecast *= self.unit
-        return forecast
+        if len(flows := np.flatnonzero(astray)):
+            forecast[:, flows] = np.clip(first[flows], low[flows], high[flows])
+        return forecast if self.unit == 1 else forecast * self.unit
 
 
 def _mean_rate(rates: Floats) -> float:
