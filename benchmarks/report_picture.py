@@ -1,4 +1,4 @@
-"""Redraw docs/images/report.png: the top of the demo's report, with its map moved alongside."""
+"""Redraw docs/images/report.png: the top of the demo's report, with its map and first chart alongside."""
 
 import base64
 import io
@@ -14,12 +14,12 @@ PICTURE = Path(__file__).resolve().parents[1] / "docs" / "images" / "report.png"
 WIDTH = 1580
 SIDE_BY_SIDE = """
 header { padding-inline: 36px } header p { font-size: 14px } h1 { text-wrap: nowrap; font-size: 24px }
-main { max-width: none; margin-bottom: 0; display: grid; grid-template-columns: 800px 1fr; column-gap: 16px }
-#network { grid-area: 1 / 2 / 3 } .map { display: block; margin-bottom: 0 } #drawing { overflow: visible }
+main { max-width: none; margin-bottom: 0; display: grid; grid-template-columns: 870px 1fr; column-gap: 16px }
+#costs { grid-area: 1 / 1 / 3 } #network { grid-area: 1 / 2 } .map { display: block; margin-bottom: 0 }
 #time { min-width: 0 } #frame { min-width: 60px } #nodes text { font-size: 14px }
+.costs td { padding-block: 7px } .chart { height: 110px; margin-bottom: 36px }
 .pair, details, .hint, .map > div, #to-peak, .chips label:not(:has(:checked)), #over-time .heading,
-#over-time .chart + .chart, label:has(#flow), .costs tr > :nth-child(n + 7) { display: none }
-.costs td { padding-block: 1px } .costs .group th { padding-block: 3px 0 } .chart { height: 110px }
+.chart + .chart, label:has(#flow), .costs tr > :nth-child(n + 7) { display: none }
 """
 
 
