@@ -134,7 +134,10 @@ def test_real_collectors_agree(data, sample):
 
 def test_only_edge_ports_may_count(data):
     path, names = data / "routers" / "pmacct-ovs.json", NAMES | {"127.0.0.1+5": ""}
-    assert "source=peer_ip_src+iface_in" in read_traffic(path, NETWORK, names=names, slot="1m").notes[0]
+    with pytest.raises(InputError, match=r"source=peer_ip_src\+iface_in.*add=iface_in"):
+        read_traffic(path, NETWORK, names=names, slot="1m")
+    both = read_traffic(path, NETWORK, names=names, slot="1m", columns="add=iface_in")
+    assert both.demand.tolist() == [[pytest.approx((10_043_560 + 10_249_160) * 8e-6 / 60)]]
     edge = read_traffic(path, NETWORK, names=names, slot="1m", columns="source=peer_ip_src+iface_in")
     assert edge.demand.tolist() == [[pytest.approx(10_043_560 * 8e-6 / 60)]]
 

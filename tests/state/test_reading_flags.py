@@ -28,6 +28,13 @@ def test_a_state_keeps_the_flags_and_its_own_names_but_no_window(site):
     assert site.json("step", later)["demand"]["n3>n1"] == pytest.approx(20)
 
 
+def test_a_stored_unit_of_gbit_is_a_rate(site):
+    site.run("init", site.links, "--traffic-unit", "Gbit", "--forecast", "last")
+    for minute in (0, 5):
+        measured = site.write("m.csv", f"time,n3>n1\n2025-03-01 10:0{minute},0.02\n")
+        assert site.json("step", measured)["demand"]["n3>n1"] == pytest.approx(20)
+
+
 def test_a_planner_reads_as_a_state_does(site):
     settings = {
         "columns": COLUMNS,

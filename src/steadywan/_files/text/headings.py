@@ -24,7 +24,7 @@ _SYNONYMS = {
     "time": "timestamp datetime ts t when starttime timeutc timestamputc epoch unixtime "
     "stampinserted timestart windowstart intervalstart periodstart begin firstseen",
     "until": "endtime timeend stoptime windowend intervalend periodend lastseen",
-    "duration": "",
+    "duration": "seconds secs elapsed",
     "date": "day",
     "slot": "timeslot step timestep interval period",
     "tunnel": "lsp",

@@ -51,8 +51,8 @@ BYTE = Amount(8)
 
 
 def parse_amount(text: str) -> Amount | None:
-    """The bits in one `byte`, `GB`, `Gbit` and so on; None if `text` is no unit of amount."""
-    match = _UNIT.fullmatch(re.sub(r"[\s_]", "", text))
+    """The bits in one `byte`, `GB`, `Gbit`, `Gbit/slot` and so on; None if `text` is no unit of amount."""
+    match = _UNIT.fullmatch(re.sub(r"[\s_]|(?:/|per) ?slot$", "", text))
     if not match or match["time"] or not match["kind"]:
         return None
     in_bits = match["kind"] == "b" or match["kind"].lower().startswith("bit")

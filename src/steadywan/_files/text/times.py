@@ -32,7 +32,7 @@ _WEEKDAY = re.compile(r"\b(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?")
 _ISO = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d")
 _RANGE = re.compile(
     r"(?P<date>(?:.{0,40}[ T])?)(?P<start>\d\d?:\d\d(?::\d\d)?)"
-    r"(?P<dash> ?[-–] ?| to )(?P<end>\d\d?:\d\d(?::\d\d)?)"
+    r"(?P<dash> ?[-–] ?| to )(?P<end>\d\d?:\d\d(?::\d\d)?)(?P<rest>(?:,? (?![AaPp]\.?[Mm]\b).{1,40})?)"
 )
 _PLAIN_TIMES = re.compile(r"(?:\d{4}-\d\d-\d\d[T ]\d\d:\d\d(?::\d\d(?:\.\d{1,9})?)?Z?\n)++", re.ASCII)
 _PLAIN_SECONDS = re.compile(r"(?:1[0-8]\d{8}(?:\d{3}){0,3}(?:\.\d{1,9})?\n)++", re.ASCII)
@@ -163,7 +163,7 @@ def _starts(texts: Sequence[str]) -> Sequence[str]:
     moves_along = np.ptp(starts) > 0 and np.ptp(ends - starts) == 0
     if zonal and not moves_along and all(match["dash"] in ("-", " -") for match in found):
         return texts
-    return [match["date"] + match["start"] for match in found]
+    return [match["date"] + match["start"] + match["rest"] for match in found]
 
 
 def _moment(text: str, order: str) -> datetime | None:

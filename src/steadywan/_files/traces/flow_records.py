@@ -10,17 +10,19 @@ import numpy as np
 from steadywan._files.notes import quoted
 from steadywan._files.text.columns import collector, columns_flag
 from steadywan._files.text.table import Table
-from steadywan._files.text.times import is_time, seconds_of
+from steadywan._files.text.times import seconds_of
 from steadywan._files.traces.gather import Gatherer, series_codes
-from steadywan._files.traces.long_columns import Blocks, LongColumns, time_texts
+from steadywan._files.traces.long_columns import Blocks, LongColumns, holds_times, time_texts
 from steadywan._files.traces.part import Pairs, Part
 from steadywan._files.traces.table_blocks import Block, blocks
 from steadywan._model.arrays import Ints
 
 _TRAILER = re.compile(r"^(?:Summary\n.*\n.*|Summary:.*|No match.*|--(?:START|END).*)$", re.MULTILINE)
 # One flow's rows that differ under these are the same packets seen twice, or no bytes at all.
-_NEVER_ADDED = ("ra", "routerip", "peer_ip_src", "peer_src_ip", "dir", "direction", "_field", "_measurement")
-_PORTS = ("iface_in", "in_iface", "in", "input")
+_EXPORTERS = ("ra", "routerip", "peer_ip_src", "peer_src_ip", "exporter", "sampler_address", "agent")
+_NEVER_ADDED = (*_EXPORTERS, "dir", "direction", "_field", "_measurement")
+# A packet enters a router once. So ports matter only where the router stands for the packet's source.
+_PORTS = ("iface_in", "in_iface", "in", "input", "in_if")
 _REVERSE = ("obyt", "outbytes")
 
 
@@ -31,7 +33,7 @@ def read_records(columns: LongColumns, pairs: Pairs, gatherer: Gatherer, source:
         raise document.error("flow records fill no slots of their own. Gather them, as with --slot 5m.")
     if not columns.when:
         for column in columns.further:
-            if re.search(r":|^1[4-9]\d{8}|^\d{4}-", cell := table.first_row[column]) and is_time(cell):
+            if holds_times(table, column):
                 heading = table.written[column]
                 raise document.error(
                     f"{quoted(heading)} holds times. Give {columns_flag('time', heading)}, or else "
@@ -81,13 +83,15 @@ class _Repeats:
     def __init__(self, columns: LongColumns, pairs: Pairs) -> None:
         self.table, self.pairs = columns.table, pairs
         headings = {column: self.table.written[column].casefold() for column in columns.further}
-        known = (*_NEVER_ADDED, *_PORTS, *_REVERSE) if collector(self.table.written) else _NEVER_ADDED
+        self.source = self.table.written[columns.ends[0][0]]
+        known = _NEVER_ADDED + _PORTS * (self.source.casefold() in _EXPORTERS)
+        known += _REVERSE if collector(self.table.written) else ()
         self.watched = {column: heading for column, heading in headings.items() if heading in known}
         self.seen: dict[int, dict[int, str]] = {column: {} for column in self.watched}
 
     def check(self, block: Block, codes: Ints) -> None:
         flows = codes.tolist()
-        for column, seen in list(self.seen.items()):
+        for column, seen in self.seen.items():
             texts = block.texts[column]
             alike = texts.count(texts[0]) == len(texts)
             for code, text in dict.fromkeys(zip(set(flows) if alike else flows, texts, strict=False)):
@@ -97,30 +101,23 @@ class _Repeats:
                     else seen.setdefault(code, text.strip()) != text.strip()
                 )
                 if code >= 0 and differs:
-                    self._found(
-                        column, code, block.lines[list(zip(flows, texts, strict=True)).index((code, text))]
-                    )
-                    del self.seen[column]
-                    break
+                    row = list(zip(flows, texts, strict=True)).index((code, text))
+                    raise self.table.document.error(self._problem(column, code), block.lines[row])
 
-    def _found(self, column: int, code: int, line: int) -> None:
-        document, heading = self.table.document, self.table.written[column]
+    def _problem(self, column: int, code: int) -> str:
+        heading = self.table.written[column]
         if self.watched[column] in _REVERSE:
-            raise document.error(
+            return (
                 f"the records count the other direction too, under {quoted(heading)}. Export a record a "
-                f"direction, or give {columns_flag('ignore', heading)}.",
-                line,
+                f"direction, or give {columns_flag('ignore', heading)}."
             )
-        if self.watched[column] not in _PORTS:
-            raise document.error(
-                f"{self.pairs.name(code)} has records that differ under {quoted(heading)}, so the same "
-                f"packets may count twice. Export one kind, or add them with {columns_flag('add', heading)}.",
-                line,
+        remedy = "Export one kind"
+        if self.watched[column] in _PORTS:
+            remedy = (
+                f"Give {columns_flag('source', f'{self.source}+{heading}')} and list each core port in "
+                "--names as ROUTER+PORT with an empty node"
             )
-        source = self.table.written[self.table.column("source") or 0]
-        document.notes.add(
-            "added up records from several ports. Packets in transit then count again: to skip a core port, "
-            "give {first}, and list it in --names as ROUTER+PORT with an empty node.",
-            source.casefold() in _NEVER_ADDED,
-            columns_flag("source", f"{source}+{heading}"),
+        return (
+            f"{self.pairs.name(code)} has records that differ under {quoted(heading)}, so the same packets "
+            f"may count twice. {remedy}, or add them with {columns_flag('add', heading)}."
         )

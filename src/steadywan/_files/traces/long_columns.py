@@ -86,14 +86,18 @@ class LongColumns:
         further = [
             at
             for at, cell in header
-            if at not in used and cell != IGNORED and not BOOKKEEPING.fullmatch(cell)
+            if at not in used
+            and cell != IGNORED
+            and (not BOOKKEEPING.fullmatch(cell) or (not when and holds_times(table, at)))
         ]
         when = when or _unnamed_time(table, further)
         further = [column for column in further if column not in when]
-        table.amounts = holds_amounts(table, [rate], bool(when), written)
+        table.amounts = holds_amounts(table, [rate], when, written)
         unit = table.unit_from(written or table.written_unit(rate), "traffic_unit", table.header_line)
         has_start = when and table.column("until") not in when and not table.document.settings.counters
         span = table.column("until", "duration" if table.amounts else "until") if has_start else None
+        if has_start and table.amounts and span is None and table.has("slot"):
+            _refuse_length(table, table.column("slot") or 0, when)
         span = span if _is_moment(" ".join(table.first_row[column] for column in when)) else None
         # A rate's end only serves as a check, which the hour that comes twice must not fail.
         span = None if table.document.settings.time_zone and not table.amounts else span
@@ -182,6 +186,21 @@ class LongColumns:
                     f"under {heading}, {problem}", block.lines[texts.index(text)]
                 ) from None
         return np.fromiter(map(numbers.__getitem__, texts), np.float64)
+
+
+def holds_times(table: Table, column: int) -> bool:
+    return bool(re.search(r":|^1[4-9]\d{8}|^\d{4}-", cell := table.first_row[column])) and is_time(cell)
+
+
+def _refuse_length(table: Table, column: int, when: list[int]) -> None:
+    """Beside a time, `interval` or `period` may say how long an amount took."""
+    heading = table.written[column]
+    if column not in when and re.match("interval|period", heading, re.IGNORECASE):
+        raise table.document.error(
+            f"{quoted(heading)} may say how long a row lasts. Give {columns_flag('duration', heading)} if "
+            f"so, and else {columns_flag('ignore', heading)}.",
+            table.header_line,
+        )
 
 
 def _is_moment(cell: str) -> bool:

@@ -1,6 +1,7 @@
 """Whether a table's traffic is rates, amounts or running totals."""
 
 import re
+from itertools import chain, islice
 
 import numpy as np
 
@@ -9,36 +10,61 @@ from steadywan._base.read_settings import ReadSettings
 from steadywan._files.notes import Notes, quoted
 from steadywan._files.text.headings import read_heading
 from steadywan._files.text.rates import parse_amount, parse_unit, unit_suffix
+from steadywan._files.text.records import records
 from steadywan._files.text.table import Table
 from steadywan._model.arrays import Floats
 
 _COUNTER_NAME = re.compile(
     r"if_?(?:hc_?)?(?:in|out)_?octets$|(?:bytes|octets|bits)_total$|counter$", re.IGNORECASE
 )
-_RATE_WORD = re.compile(r"rate|bandwidth|throughput|speed|\bbw", re.IGNORECASE)
+_RATE_WORD = re.compile(r"rate|bandwidth|throughput|speed|(?<![a-z])(?:bw|load)", re.IGNORECASE)
+_AMOUNT_WORD = re.compile(r"volume|amount|transferred", re.IGNORECASE)
 _REMEDY = "Give --counters to take their differences. If they are none, give --traffic-unit."
 _NO_REAL_RATE = 1e6  # Mbit/s, of a usual flow
 
 
-def holds_amounts(table: Table, columns: list[int], timed: bool, written: str = "") -> bool:
-    """`written` is the unit in a flow's heading. `Gbit` is an amount if there is a slot to divide by."""
+def holds_amounts(table: Table, columns: list[int], when: list[int], written: str = "") -> bool:
+    """`when` are the columns of the time, and `written` is the unit in a flow's heading."""
     settings, heading, unit_column = table.document.settings, table.written[columns[0]], table.column("unit")
     if settings.counters:
         return True
     refuse_counter_name(table, heading)
-    given = settings.traffic_unit or ""
     stated = (
-        *(unit_suffix(table.first_row[column]) for column in columns[:200]),
+        _unit_in_cells(table, columns[:200]),
         "" if unit_column is None else table.first_row[unit_column],
         written or table.written_unit(columns[0], noted=False),
-        given,
     )
-    unit = next((each for each in stated if len(each) > 1 or parse_amount(each)), "")
-    if not parse_amount(unit) or not parse_unit(unit):
+    given = settings.traffic_unit or ""
+    own = next((each for each in stated if len(each) > 1 or parse_amount(each)), "")
+    if not (parse_amount(unit := own or given) and parse_unit(unit)):
         return bool(parse_amount(unit))
-    if (given and not parse_amount(given)) or (">" not in heading and _RATE_WORD.search(heading)):
+
+    # People write Gbit for Gbit/s too.
+    if given and not (parse_amount(given) and parse_unit(given)):
+        return bool(parse_amount(given))
+    words = table.title if ">" in heading else heading
+    if own and _AMOUNT_WORD.search(words):
+        return True
+    if _RATE_WORD.search(words):
         return False
-    return timed or settings.slot is not None or "volume" in heading.lower()
+    if not any(len(table.first_row[column]) > 5 or ":" in table.first_row[column] for column in when):
+        return settings.slot is not None  # which has no other use where there are no times
+    if given and settings.slot is None:
+        return False  # stored states and scripts rely on it
+    raise table.document.error(
+        f"{quoted(unit)} may be a rate or an amount. Give --traffic-unit {unit}/s for rates, or "
+        f"--traffic-unit {unit}/slot for amounts."
+    )
+
+
+def _unit_in_cells(table: Table, columns: list[int]) -> str:
+    """That of the first row with traffic."""
+    below = records(table.document, table.delimiter, table.body, len(table.text), table.header_line + 1)
+    for row in islice(chain([table.first_row], (cells for *_, cells in below)), 200):
+        cells = [row[column] for column in columns if column < len(row)]
+        if any(re.search("[1-9]", cell) or unit_suffix(cell) for cell in cells):
+            return next((unit for unit in map(unit_suffix, cells) if len(unit) > 1 or parse_amount(unit)), "")
+    return ""
 
 
 def metric_unit(table: Table, metric: str) -> str:

@@ -52,7 +52,7 @@ def read_square(table: Table, pairs: Pairs) -> Part:
     remark = split_remark(corner)[1]
     written = remark if parse_unit(remark) or parse_amount(remark) else read_heading(corner).written
     written = written or table.units.get(columns[0], "")
-    table.amounts = holds_amounts(table, columns, False, written)
+    table.amounts = holds_amounts(table, columns, [], written)
     unit = table.unit_from(written or table.written_unit(None), "traffic_unit", table.header_line)
     read = list(blocks(table, dict.fromkeys(columns, unit)))
     labels = [

@@ -125,7 +125,7 @@ def _read_wide(table: Table, pairs: Pairs) -> Part:
             "left out {n} column{s} without a flow, first {first}.", heading != "until", quoted(heading)
         )
 
-    table.amounts = holds_amounts(table, list(islice(written, 200)), bool(when), next(iter(written.values())))
+    table.amounts = holds_amounts(table, list(islice(written, 200)), when, next(iter(written.values())))
     unit_of = {
         text: table.unit_from(text or table.written_unit(None), "traffic_unit", table.header_line)
         for text in set(written.values())
