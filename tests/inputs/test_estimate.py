@@ -69,6 +69,24 @@ def test_one_wrong_counter_is_named_and_left_out(seed, factor):
         assert (estimating.routing @ demand)[link] == pytest.approx(true[link], rel=0.03)
 
 
+@pytest.mark.parametrize("seed", range(8))
+def test_a_stuck_counter_is_not_taken_for_its_reverse(seed):
+    network, _, estimator, counters = case(seed, slots=1)
+    link, estimating = int(counters[0, : network.link_count].argmax()), estimator()
+    estimating.estimate(counters[0])
+    for growth in (1.1, 1.2, 1.3):
+        read = np.where(np.arange(counters.shape[1]) == link, counters[0], growth * counters[0])
+        assert [group.tolist() for group in estimating.estimate(read)[1]] == [[link]]
+
+
+def test_a_reset_is_left_out_without_edges():
+    network, traffic, estimator, counters = case(1)
+    counters[:, network.link_count :], counters[2, 3] = np.nan, 1e12
+    demands, blamed = zip(*map(estimator().estimate, counters), strict=True)
+    assert [[group.tolist() for group in groups] for groups in blamed] == [[], [], [[3]], [], [], []]
+    assert np.sum(demands, axis=1) == pytest.approx(traffic.demand.sum(axis=1), rel=0.3)
+
+
 def test_noise_is_measured_and_blames_nobody():
     _, _, estimator, counters = case(1, slots=60)
     estimating, rng = estimator(), np.random.default_rng(0)
@@ -116,6 +134,24 @@ def test_the_command_names_a_counter_that_contradicts_the_rest(cli, line):
     (line / "edges.csv").write_text((line / "edges.csv").read_text().replace("05,B,5,10", "05,B,5,80"))
     said = cli(*ESTIMATE, "--edges", "edges.csv").out
     assert "The counter of what leaves at B contradicts the rest in 1 slot." in said
+
+
+def test_a_link_that_falls_idle_may_be_down(cli, line):
+    assert "carries nothing" not in cli(*ESTIMATE).err
+    (line / "loads.csv").write_text((line / "loads.csv").read_text().replace("05,40,35", "05,40,0"))
+    assert "B>C carries nothing either way in 1 slot, first in slot 1" in " ".join(cli(*ESTIMATE).err.split())
+
+
+def test_later_slots_change_no_earlier_row(cli, line):
+    (line / "loads.csv").write_text(
+        "time,source,target,load\n2025-03-01T00:00,A,B,40\n2025-03-01T00:05,A,B,42\n2025-03-01T00:05,B,C,33\n"
+        "2025-03-01T00:10,A,B,4000\n2025-03-01T00:10,C,B,900\n"
+    )
+    written = []
+    for until in ("00:05", "00:10", "00:15"):
+        assert cli(*ESTIMATE, "--edges", "edges.csv", "--until", f"2025-03-01T{until}").code == 0
+        written.append((line / "traffic.csv").read_text())
+    assert written[2].startswith(written[1]) and written[1].startswith(written[0]) and len(set(written)) == 3
 
 
 @pytest.mark.parametrize(

@@ -5,6 +5,7 @@ carry the same flows, so their changes tell how restless each flow is, and a res
 """
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import sparse
 from scipy.linalg import cho_factor, cho_solve
 
@@ -23,7 +24,9 @@ _SIZE_MEMORY = 0.02
 _CARRIED_OVER = 0.8  # the last estimate's weight in the prior, beside gravity's
 _PRIOR_ERROR = 0.3  # relative, of a flow of the usual size
 _GIVE = 0.5
-_CLEARLY = 2.0
+# One of two suspects is cleared if it is this much nearer the estimate: as a ratio, and as a difference.
+_CLEARLY, _MARGIN = 2.0, 0.1
+_OVERFULL, _LEAP = 2.0, 10.0
 
 
 class Estimator:
@@ -40,12 +43,14 @@ class Estimator:
         self._restlessness, self._lessons = np.ones(flows), 0
         self._usual: Floats | None = None  # gravity, smoothed
         self._last: tuple[Floats, Floats] | None = None  # counters and estimate
+        self._read = np.full(routing.shape[0], np.nan)  # the last counters, believed or not
 
     def estimate(self, counters: Floats) -> tuple[Floats, list[Ints]]:
         """The demand, all NaN if nothing was measured, and the groups of counters that were disbelieved."""
         if not (counters > 0).any():
             return np.full(len(self._source), np.nan if np.isnan(counters).all() else 0.0), []
-        read, (counters, disbelieved) = counters, self.balance.screened(counters)
+        read, earlier, self._read = counters, self._read, counters
+        counters, disbelieved = self._screened(read, earlier)
         if not (counters > 0).any():
             return np.full(len(self._source), np.nan), disbelieved
         gravity = self._gravity(counters)
@@ -62,13 +67,26 @@ class Estimator:
         give = (self._restlessness ** (1 - _SIZE_FROM_VARIANCE) * usual ** (_VARIANCE_POWER - 1)) ** _GIVE
         give /= np.average(give, weights=prior)
         demand = self._fitted(counters, prior, give)
-        suspects = [_likeliest(group, read, self.routing[group] @ demand) for group in disbelieved]
+        stuck = (read == earlier) & (read > 0)
+        suspects = [
+            _likeliest(group, read, self.routing[group] @ demand, stuck[group]) for group in disbelieved
+        ]
         if sum(map(len, suspects)) < sum(map(len, disbelieved)):
             counters = read.copy()
             counters[np.concatenate(suspects)] = np.nan
             demand = self._fitted(counters, prior, give)
         self._last = counters, demand
         return demand, suspects
+
+    def _screened(self, read: Floats, earlier: Floats) -> tuple[Floats, list[Ints]]:
+        """Without the edges no law binds the loads. A reset still shows, as a leap past a link's capacity."""
+        links = self._network.link_count
+        if np.isfinite(read[links:]).any() or not (earlier > 0).any():
+            return self.balance.screened(read)
+        most = np.maximum(_OVERFULL * self._network.capacity, _LEAP * np.nanmax(earlier))
+        counters, leaps = read.copy(), np.flatnonzero(read[:links] > most)
+        counters[leaps] = np.nan
+        return counters, list(leaps[:, None])
 
     def _fitted(self, counters: Floats, prior: Floats, give: Floats) -> Floats:
         known, scale = np.isfinite(counters), error_scale(counters)
@@ -115,8 +133,10 @@ class Estimator:
         )
 
 
-def _likeliest(group: Ints, read: Floats, expected: Floats) -> Ints:
+def _likeliest(group: Ints, read: Floats, expected: Floats, stuck: NDArray[np.bool_]) -> Ints:
     """To the balance, a link that reads high is like its reverse reading low. The estimate can tell."""
+    if stuck.any() and not stuck.all():
+        return group[stuck]
     floor = 0.01 * expected.mean() + 1e-300
     surprise = np.abs(np.log((read[group] + floor) / (expected + floor)))
-    return group[surprise * _CLEARLY >= surprise.max()]
+    return group[np.maximum(surprise * _CLEARLY, surprise + _MARGIN) >= surprise.max()]

@@ -115,6 +115,7 @@ def estimate(network_source: Any, loads_source: Any, edges_source: Any, settings
     names = [*map(network.link_name, range(network.link_count)), *sides]
     notes = [*network.notes, *loads.notes, *(note for side in edges for note in side.notes)]
     notes += filter(None, (weights_note(network), *_weaknesses(network, counters, bool(edges))))
+    notes += _outages(network, counters[:, links])
     traffic = replace(loads, source=source, target=target, demand=_rounded(demand), estimated=True)
     return Estimate(
         traffic=replace(traffic, notes=tuple(dict.fromkeys(notes))),
@@ -176,13 +177,28 @@ def _weaknesses(network: Network, counters: Floats, has_edges: bool) -> Iterator
     if not has_edges:
         yield (
             "Without --edges the estimate is weaker: a node's own traffic cannot be told from what passes "
-            "through it, and a wrong counter cannot be told from a right one."
+            "through it, and a wrong counter can seldom be told from a right one."
         )
     elif len(nodes):
         yield (
             f"The edges file has no rates for {counted(len(nodes), 'node')}, such as "
             f"{network.nodes[nodes[0]]}, so they count as unknown. Write 0 for a node that is only transit."
         )
+
+
+def _outages(network: Network, loads: Floats) -> list[str]:
+    """An outage breaks no node's balance, and so would go unnoticed, or be put down to another counter."""
+    ends = zip(network.target.tolist(), network.source.tolist(), strict=True)
+    back = [network.link_index.get(pair, link) for link, pair in enumerate(ends)]
+    idle = (loads == 0) & (loads[:, back] == 0) & (loads > 0).any(axis=0) & (loads > 0).any(axis=1)[:, None]
+    if not idle.any():
+        return []
+    link = int(idle.sum(axis=0).argmax())
+    return [
+        f"Link {network.link_name(link)} carries nothing either way in "
+        f"{counted(int(idle[:, link].sum()), 'slot')}, first in slot {idle[:, link].argmax()}. If it was down, "
+        "the routing was another: estimate that time apart, with --from, --until and the link's capacity at 0."
+    ]
 
 
 def _rounded(demand: Floats) -> Floats:
