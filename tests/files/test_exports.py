@@ -139,6 +139,14 @@ def test_the_refusal_of_a_case(data, case, message):
         ),
         ("Termination A,Termination Z,Commit rate (Kbps)\na,b,5000", {}, 5, 5),
         ('{"links": [{"source": "a", "target": "b", "speed": "10G", "count": 2}]}', {}, 20_000, 20_000),
+        ("src,dst,capacity,is_down\na,b,5,true\na,b,7,false", {}, 7, 7),
+        ("src,dst,capacity,link down\na,b,5,true\na,b,7,false", {}, 7, 7),
+        ("src,dst,capacity,Planned,admin_up\na,b,5,yes,1\na,b,7,no,1\na,b,9,no,0", {}, 7, 7),
+        ("src,dst,capacity,bidirectional\na,b,5,no\na,b,7,yes", {}, 12, 7),
+        ("src,dst,capacity,one way\na,b,5,no\na,b,7,yes", {}, 12, 5),
+        ("graph { a [status=down]; a -- b [capacity=5]; b -- c [capacity=5] }", {}, 0, 0),
+        ("graph { a [state=Ohio]; a -- b [capacity=5, LinkNote=Planned] }", {}, 5, 5),
+        ('graph [ node [id a] node [id b] edge [source a target b bw 5 LinkStatus "Planned"] ]', {}, 5, 5),
         ("graph { a -- b [capacity=5]; a -- b [capacity=7, status=planned] }", {}, 5, 5),
     ],
 )
@@ -152,6 +160,11 @@ def test_other_links_of_these_kinds(tmp_path, text, settings, forth, back):
     [
         ("src,dst,capacity,State\na,b,5,Ohio", "line 2: 'Ohio'.*--columns ignore=State"),
         ("src,dst,capacity,Lifecycle\na,b,5,Planned", "--columns status=Lifecycle"),
+        ("src,dst,capacity,Stage\na,b,5,Ordered", "--columns status=Stage"),
+        ("graph { a -- b [capacity=5, phase=planned] }", "link a>b.*--columns status=phase"),
+        ("src,dst,speed,members\na,b,4x100G,4", "--columns members=members"),
+        ("src,dst,Speed,Commit Rate\na,b,100G,20000000", "both 'Speed' and 'Commit Rate'"),
+        ("Order no,From,To,bw\nx,a,b,5\ny,b,a,7\nz,b,c,1", "circuit=Order no"),
         ("src,dst,capacity,reverse capacity\na,b,5,2", "Give each direction a row"),
         ("Provider,A end,Z end,capacity\nx,a,b,1\ny,b,a,10", "--columns circuit=Provider"),
         ("src,dst,capacity,links\na,b,40G,4", "--columns members=links.*--columns ignore=links"),
@@ -179,9 +192,9 @@ def test_other_refused_links(tmp_path, text, message):
 def test_lengths_in_tables_and_graphs(tmp_path, heading, cell, km):
     table = read_network(saved(tmp_path, f"src,dst,capacity,latency (us),{heading}\na,b,1,250,{cell}"))
     assert (table.km[0], table.delay[0]) == pytest.approx((km, 0.25))
-    if "," not in heading:
-        link = {"source": "a", "target": "b", "capacity": 1, heading: cell}
-        assert read_network(saved(tmp_path, json.dumps({"links": [link]}))).km[0] == pytest.approx(km)
+    link = {"source": "a", "target": "b", "capacity": 1}
+    link.update(zip(heading.split(","), cell.split(","), strict=True))
+    assert read_network(saved(tmp_path, json.dumps({"links": [link]}))).km[0] == pytest.approx(km)
 
 
 @pytest.mark.parametrize(

@@ -2,18 +2,29 @@
 
 import math
 from collections.abc import Mapping
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 from steadywan._files.networks.draft import Draft, Link
-from steadywan._files.networks.link_fields import direction_of, is_up, length_or_nan, member_count
+from steadywan._files.networks.link_fields import (
+    LENGTH_UNIT,
+    direction_of,
+    is_down,
+    is_up,
+    length_or_nan,
+    member_count,
+    refuse_unread_status,
+)
+from steadywan._files.node_lookup import tidy
 from steadywan._files.notes import quoted
-from steadywan._files.text.columns import columns_flag, is_named, renamed
-from steadywan._files.text.headings import read_heading
+from steadywan._files.text.columns import IGNORED, UNUSED, columns_flag, is_named, renamed
+from steadywan._files.text.headings import Heading, read_heading
 from steadywan._files.text.rates import BadValueError, parse_number, parse_rate, parse_unit, unit_for
-from steadywan._model.names import join_names
 
 Attributes = Mapping[Any, Any]
 
+# The Topology Zoo's remarks are as of the map's year. Research takes all its links.
+_ZOO_REMARKS = ("linkstatus", "linklabel", "linknote", "linktype")
 _DEGREES = (("longitude", "latitude"), ("lon", "lat"), ("lng", "lat"), ("long", "lat"))
 
 
@@ -22,6 +33,10 @@ class _Attribute(NamedTuple):
     value: Any
     unit: str = ""
     exact: bool = False
+
+
+_ABSENT = _Attribute("", None)
+_SINGLE = ("capacity", "members", "weight", "km", "delay", "unit", "direction", "length unit")
 
 
 def add_node(draft: Draft, key: str, attributes: Attributes, line: int | None = None) -> None:
@@ -33,66 +48,84 @@ def add_node(draft: Draft, key: str, attributes: Attributes, line: int | None = 
         place = place.rstrip("!").split(",") if isinstance(place, str) else place
         draft.geographic &= not math.isfinite(_point(place)[0])
     draft.add_node(key, label, *_point(place), line=line)
+    if any(is_down(each.value) for each in _by_meaning(draft, attributes).get("status", ())):
+        draft.down.add(tidy(key))
 
 
 def add_link(
     draft: Draft, source: str, target: str, attributes: Attributes, directed: bool, line: int | None = None
 ) -> None:
-    with draft.blamed(f"link {join_names(draft.labels.get(end, end) for end in (source, target))}", line):
-        found = _by_meaning(attributes, draft.document.settings.columns)
-        capacity, members, weight, km, delay, unit, direction = (
-            _only(found, meaning)
-            for meaning in ("capacity", "members", "weight", "km", "delay", "unit", "direction")
-        )
-        stated = parse_unit(str(unit.value or "")) or parse_unit(capacity.unit)
-        if (written := capacity.unit or unit.value) and stated is None and capacity.value is not None:
-            raise BadValueError(f"{quoted(written)} is no unit of rate. Write one such as Mbps or Gbit/s.")
-        rate = parse_rate(
-            capacity.value,
-            unit_for(draft.document, "capacity_unit", stated),
-            draft.document.decimal_for(capacity.value),
-        )
-        if capacity.value is not None:
-            named = is_named("members", [members.name], draft.document.settings.columns)
-            rate *= member_count(members.name, members.value, capacity.name, named)
-        draft.add_link(
-            Link(
-                source,
-                target,
-                rate,
-                parse_number(weight.value),
-                length_or_nan("km", km.value, km.unit),
-                direction_of(direction.name, direction.value, "one way" if directed else "duplex"),
-                line,
-                length_or_nan("delay", delay.value, delay.unit),
-                up=all(is_up(each.name, each.value) for each in found.get("status", ())),
-            )
-        )
+    try:
+        draft.add_link(_link(draft, source, target, attributes, directed, line))
+    except BadValueError as problem:
+        raise draft.document.error(f"for link {draft.name(source, target)}, {problem}", line) from None
 
 
-def _by_meaning(attributes: Attributes, columns: str | None) -> dict[str | None, list[_Attribute]]:
+def _link(
+    draft: Draft, source: str, target: str, attributes: Attributes, directed: bool, line: int | None
+) -> Link:
+    document, found = draft.document, _by_meaning(draft, attributes)
+    capacity, members, weight, km, delay, unit, direction, km_unit = [
+        _only(found[meaning], meaning) if meaning in found else _ABSENT for meaning in _SINGLE
+    ]
+    for each in found.get(None, ()):
+        refuse_unread_status(each.name, each.value)
+    stated = parse_unit(str(unit.value or "")) or parse_unit(capacity.unit)
+    if (written := capacity.unit or unit.value) and stated is None and capacity.value is not None:
+        raise BadValueError(f"{quoted(written)} is no unit of rate. Write one such as Mbps or Gbit/s.")
+    rate = parse_rate(
+        capacity.value, unit_for(document, "capacity_unit", stated), document.decimal_for(capacity.value)
+    )
+    if capacity.value is not None and members.value is not None:
+        named = is_named("members", [members.name], document.settings.columns)
+        rate *= member_count(members.name, members.value, capacity.name, capacity.value, named)
+    return Link(
+        source,
+        target,
+        rate,
+        parse_number(weight.value),
+        length_or_nan("km", km.value, str(km_unit.value or km.unit)),
+        direction_of(direction.name, direction.value, "one way" if directed else "duplex"),
+        line,
+        length_or_nan("delay", delay.value, delay.unit),
+        up=all(is_up(each.name, each.value) for each in found.get("status", ())),
+    )
+
+
+def _by_meaning(draft: Draft, attributes: Attributes) -> dict[str | None, list[_Attribute]]:
     found: dict[str | None, list[_Attribute]] = {}
-    # The Topology Zoo's LinkStatus is as of the map's year. Research takes all its links.
-    given = {
-        str(name): value for name, value in attributes.items() if value is not None and name != "LinkStatus"
-    }
-    for (name, value), ours in zip(given.items(), renamed(list(given), columns), strict=True):
-        heading = read_heading(ours)
-        found.setdefault(heading.meaning, []).append(_Attribute(name, value, heading.written, heading.exact))
-    named = _by_lower_name(attributes)
-    if ("linkspeedraw" in named or "linkspeed" in named) and not any(
-        each.exact for each in found.get("capacity", ())
-    ):
-        raw, rounded = (
-            named.get("linkspeedraw"),
-            f"{named.get('linkspeed')} {named.get('linkspeedunits', '')}",
+    given = {str(name): value for name, value in attributes.items() if value is not None}
+    for name, heading in _headings(tuple(given), draft.document.settings.columns):
+        found.setdefault(heading.meaning, []).append(
+            _Attribute(name, given[name], heading.written, heading.exact)
         )
-        found["capacity"] = [_Attribute("speed", rounded) if raw is None else _Attribute("speed", raw, "bps")]
+    if "zoo" in found and not any(each.exact for each in found.get("capacity", ())):
+        named = _by_lower_name(given)
+        if (raw := named.get("linkspeedraw")) is not None:
+            found["capacity"] = [_Attribute("speed", raw, "bps")]
+        elif "linkspeed" in named:
+            found["capacity"] = [
+                _Attribute("speed", f"{named['linkspeed']} {named.get('linkspeedunits', '')}")
+            ]
     return found
 
 
-def _only(found: dict[str | None, list[_Attribute]], meaning: str) -> _Attribute:
-    candidates = found.get(meaning, [_Attribute("", None)])
+@lru_cache(maxsize=256)
+def _headings(names: tuple[str, ...], columns: str | None) -> list[tuple[str, Heading]]:
+    """A file's links share a few sets of names. Those that cannot matter are left out."""
+    headings = []
+    for name, ours in zip(names, renamed(list(names), columns), strict=True):
+        heading, word = read_heading(ours), ours.strip().lower()
+        if word in ("linkspeed", "linkspeedraw"):
+            headings.append((name, Heading("zoo", False)))
+        elif word in LENGTH_UNIT:
+            headings.append((name, Heading("length unit", False)))
+        elif heading.meaning not in ("source", "target") and word not in (IGNORED, UNUSED, *_ZOO_REMARKS):
+            headings.append((name, heading))
+    return headings
+
+
+def _only(candidates: list[_Attribute], meaning: str) -> _Attribute:
     first, *others = [each for each in candidates if each.exact] or candidates
     for other in others:
         if (str(other.value), other.unit) != (str(first.value), first.unit):

@@ -24,6 +24,7 @@ from steadywan._model.network import LENGTHS, Network
 
 # "unless reversed": duplex, unless the file lists the other direction too.
 Direction = Literal["one way", "duplex", "unless reversed"]
+_SNMP_CEILINGS = (2**32 - 1, (2**32 - 1) / 1e6)  # read as Mbit/s, and rightly
 
 
 class Link(NamedTuple):
@@ -47,6 +48,7 @@ class Draft:
     links: list[Link] = field(default_factory=list)
     hosts: dict[str, str] = field(default_factory=dict)  # the switch that stands for each
     routers: dict[str, Router] = field(default_factory=dict)  # by id
+    down: set[str] = field(default_factory=set)  # ids of the nodes whose status takes their links down
     geographic: bool = True  # places are longitude and latitude, if their range allows
 
     def add_node(
@@ -73,16 +75,23 @@ class Draft:
                     f"link {join_names(link[:2])} has the {what} {length:g}. Give it one from 0 to 1e18.",
                     link.line,
                 )
-        notes, name = self.document.notes, join_names(self.labels.get(end, end) for end in link[:2])
-        notes.add("took {n} link{s} as down by the status, first {first}.", not link.up, name)
-        notes.add(
-            "{n} link{s} with 4,294,967,295 bit/s, first {first}: that is the ceiling of SNMP's ifSpeed, so "
-            "the real speed is higher. Export ifHighSpeed instead.",
-            any(math.isclose(link.capacity, (2**32 - 1) / unit, rel_tol=1e-7) for unit in (1, 1e6)),
-            name,
-        )
-        self.links.append(link._replace(source=tidy(link.source), target=tidy(link.target)))
+        source, target, notes = tidy(link.source), tidy(link.target), self.document.notes
+        if not (up := link.up and source not in self.down and target not in self.down):
+            notes.add("took {n} link{s} as down by the status, first {first}.", 1, self.name(source, target))
+        if any(abs(link.capacity / ceiling - 1) < 1e-7 for ceiling in _SNMP_CEILINGS):
+            notes.add(
+                "{n} link{s} with 4,294,967,295 bit/s, first {first}: that is the ceiling of SNMP's ifSpeed, "
+                "so the real speed is higher. Export ifHighSpeed instead.",
+                1,
+                self.name(source, target),
+            )
+        if (source, target, up) != (link.source, link.target, link.up):
+            link = link._replace(source=source, target=target, up=up)
+        self.links.append(link)
         limits.check(self.document.name, len(self.links), limits.LINKS, "links")
+
+    def name(self, *ends: str) -> str:
+        return join_names(self.labels.get(end, end) for end in ends)
 
     @contextmanager
     def blamed(self, what: str, line: int | None = None) -> Iterator[None]:
@@ -211,17 +220,21 @@ class Draft:
             pairs, back = [(link.source, link.target)], (link.target, link.source)
             if link.direction == "duplex" or (link.direction == "unless reversed" and back not in listed):
                 pairs.append(back)
-            self.document.notes.add(
-                f"merged {{n}} parallel link{{s}} into one of {outcome} for each pair, first {{first}}.",
-                any(pair in circuits for pair in pairs),
-                join_names((names[link.source], names[link.target])),
-            )
+            if pairs[0] in circuits or pairs[-1] in circuits:
+                self.document.notes.add(
+                    f"merged {{n}} parallel link{{s}} into one of {outcome} for each pair, first {{first}}.",
+                    1,
+                    join_names((names[link.source], names[link.target])),
+                )
             for pair in pairs:
                 circuits.setdefault(pair, []).append(link)
         return circuits
 
 
 def _merged(circuits: list[Link]) -> list[float]:
+    if len(circuits) == 1:
+        [link] = circuits
+        return [link.capacity if link.up else 0.0, link.weight, link.km, link.delay]
     up = [link for link in circuits if link.up]
     lengths = (reduce(_least, (getattr(link, what) for link in up or circuits)) for what in LENGTHS)
     return [sum((link.capacity for link in up), 0.0), *lengths]

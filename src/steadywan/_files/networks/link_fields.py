@@ -7,32 +7,36 @@ from typing import Any
 from steadywan._files.networks.draft import Direction
 from steadywan._files.notes import quoted
 from steadywan._files.text.columns import columns_flag
-from steadywan._files.text.headings import split_remark
-from steadywan._files.text.rates import MISSING, BadValueError, parse_number, unit_suffix
+from steadywan._files.text.headings import ASKS_IF_DOWN, split_remark
+from steadywan._files.text.rates import MISSING, BadValueError, is_bundle, parse_number, unit_suffix
 
 _YES, _NO = re.compile("true|yes|y|1"), re.compile("false|no|n|0|2")  # 2 is SNMP's down
 _UP = re.compile(
     r"up|upup|up1|active|ok|on|online|enabled?|inservice|inuse|live|operational|connected|production"
 )
-_DOWN = re.compile(
-    r"(?:up|admin\w*|lowerlayer|link|down)?down2?|off(?:line)?|disabled?|inactive|shut(?:down)?|failed|planned"
-    r"|(?:de)?provisioning|deprovisioned|decom\w*|ordered|pending|outofservice|disconnected|notconnect(?:ed)?"
-    r"|cancell?ed|ceased|terminated|retired|removed|notpresent|maintenance"
+# These say so under any heading, whereas `off` may be about some feature.
+_OUT_OF_USE = re.compile(
+    r"down|offline|planned|(?:de)?provisioning|deprovisioned|decom\w*|ordered|outofservice|cancell?ed|ceased"
+    r"|retired"
 )
-_NEGATIVE = ("disabled", "down", "shutdown", "failed")
+_DOWN = re.compile(
+    rf"{_OUT_OF_USE.pattern}|(?:up|admin\w*|lowerlayer|link|down)?down2?|off|disabled?|inactive|shut(?:down)?"
+    r"|failed|pending|disconnected|notconnect(?:ed)?|terminated|removed|notpresent|maintenance"
+)
+LENGTH_UNIT = ("length unit", "length_unit", "distance unit", "distance_unit")
 _DIRECTIONS: dict[Direction, str] = {
     "duplex": "duplex|fullduplex|both|bothways|bidirectional|bidi|twoway|undirected",
     "one way": "simplex|oneway|unidirectional|uni|directed",
 }
 _WORTH = {  # in km, and in ms
     "km": {
-        "km|kilomet(?:er|re)s?|": 1,
+        "km|kilomet(?:er|re)s?": 1,
         "m|met(?:er|re)s?": 1e-3,
         "mi|miles?": 1.609344,
         "ft|feet|foot": 3.048e-4,
         "yd|yards?": 9.144e-4,
     },
-    "delay": {"ms|msec|": 1, "[uμµ]s|usecs?": 1e-3, "ns": 1e-6, "s|sec": 1e3},
+    "delay": {"ms|msec": 1, "[uμµ]s|usecs?": 1e-3, "ns": 1e-6, "s|sec": 1e3},
 }
 
 
@@ -41,7 +45,7 @@ def is_up(heading: str, value: Any) -> bool:
     if value is None or str(value).strip().casefold() in MISSING or _UP.fullmatch(word):
         return True
     if _YES.fullmatch(word) or _NO.fullmatch(word):
-        return bool(_YES.fullmatch(word)) != (_letters(heading) in _NEGATIVE)
+        return bool(_YES.fullmatch(word)) != bool(re.fullmatch(f"(?:link)?{ASKS_IF_DOWN}", _letters(heading)))
     if _DOWN.fullmatch(word):
         return False
     raise BadValueError(
@@ -50,19 +54,37 @@ def is_up(heading: str, value: Any) -> bool:
     )
 
 
+def is_down(value: Any) -> bool:
+    """For a node, whose `state` may be Ohio."""
+    return bool(_DOWN.fullmatch(_letters(value)))
+
+
+def refuse_unread_status(heading: str, value: Any) -> None:
+    """A column of no known meaning may still switch links off."""
+    if isinstance(value, str) and _OUT_OF_USE.fullmatch(_letters(value)):
+        raise BadValueError(
+            f"{quoted(value)} under {quoted(heading)} may mean that the link is not in use. Give "
+            f"{columns_flag('status', heading)} if so, and else {columns_flag('ignore', heading)}."
+        )
+
+
 def direction_of(heading: str, value: Any, otherwise: Direction) -> Direction:
     if value is None or not (word := _letters(value)):
         return otherwise
+    if _YES.fullmatch(word) or _NO.fullmatch(word):  # under a heading such as `bidirectional`
+        turned, word = bool(_NO.fullmatch(word)), _letters(heading)
+    else:
+        turned = False
     for direction, words in _DIRECTIONS.items():
         if re.fullmatch(words, word):
-            return direction
+            return "duplex" if (direction == "duplex") != turned else "one way"
     raise BadValueError(
         f"{quoted(value)} under {quoted(heading)} is not a known direction. Write duplex or one way, or give "
         f"{columns_flag('ignore', heading)}."
     )
 
 
-def member_count(heading: str, value: Any, rate_heading: str, named: bool) -> float:
+def member_count(heading: str, value: Any, rate_heading: str, rate: Any, named: bool) -> float:
     """A `speed` is one member's. Another capacity may be the bundle's, unless the count was `named`."""
     text = "" if value is None else str(value).strip().removesuffix(".0")
     if text.casefold() in MISSING or text == "1":
@@ -72,7 +94,8 @@ def member_count(heading: str, value: Any, rate_heading: str, named: bool) -> fl
         raise BadValueError(
             f"{quoted(value)} under {quoted(heading)} is no count of members. Write one, or give {ignoring}."
         )
-    if not named and not re.match("(?:link|port|member)?speed", _letters(split_remark(rate_heading)[0])):
+    of_one = re.match("(?:link|port|member)?speed", _letters(split_remark(rate_heading)[0]))
+    if not named and (not of_one or is_bundle(rate)):
         raise BadValueError(
             f"the capacity may be that of each of the {text} under {quoted(heading)}, or that of all. Give "
             f"{columns_flag('members', heading)} if it is each one's, or else {ignoring}."
@@ -82,9 +105,17 @@ def member_count(heading: str, value: Any, rate_heading: str, named: bool) -> fl
 
 def length_of(kind: str, value: Any, unit: str, decimal: str | None = "point") -> float:
     """The km, or the ms of a `delay`. The value's own unit comes before `unit`, which is its column's."""
-    if isinstance(value, str) and (suffix := unit_suffix(value.replace("µ", "u").replace("μ", "u"))):
+    if value is None:
+        return math.nan
+    if (
+        isinstance(value, str)
+        and value.rstrip()[-1:].isalpha()
+        and (suffix := unit_suffix(value.replace("µ", "u").replace("μ", "u")))
+    ):
         value, unit = value.strip()[: -len(suffix)], suffix
     if math.isnan(number := parse_number(value, decimal)):
+        return number
+    if not unit:
         return number
     for words, worth in _WORTH[kind].items():
         if re.fullmatch(words, unit.lower()):

@@ -6,7 +6,15 @@ from collections import Counter
 from dataclasses import replace
 
 from steadywan._files.networks.draft import Draft, Link
-from steadywan._files.networks.link_fields import direction_of, is_up, length_of, length_or_nan, member_count
+from steadywan._files.networks.link_fields import (
+    LENGTH_UNIT,
+    direction_of,
+    is_up,
+    length_of,
+    length_or_nan,
+    member_count,
+    refuse_unread_status,
+)
 from steadywan._files.networks.slips import note_slips
 from steadywan._files.node_lookup import folded, tidy
 from steadywan._files.notes import quoted
@@ -19,20 +27,21 @@ from steadywan._files.text.table import Row, Table, find_table, having, no_heade
 
 _MONEY = re.compile(r"[$€£¥]|\b(?:usd|eur|gbp|chf|month|year)", re.IGNORECASE)
 _OWN_NAME = re.compile(
-    r"(?:link|service|cable)?[ _]?(?:id|name|ref\w*)|provider|carrier|vendor|supplier", re.IGNORECASE
+    r"(?:link|service|cable)?[ _]?(?:id|name|ref\w*)|provider|carrier|vendor|supplier|(?:order|contract)\b.*",
+    re.IGNORECASE,
 )
 _WAY_BACK = re.compile(r"reverse|return|upstream|(?<![a-z])(?:back|[bz][ _>-]*(?:to[ _])?a)$", re.IGNORECASE)
-_OUT_OF_USE = re.compile(r"down|offline|planned|(?:de)?provisioning|decom\w*|out of service", re.IGNORECASE)
 _SIDE = re.compile(r"a[ _-]?(?:end|side|site)|(?:end|side|site|termination)[ _-]?a", re.IGNORECASE)
 
 
 def read_links(table: Table) -> Draft:
     table = _with_capacity_column(table)
     draft, rows = Draft(table.document), _without_comments(table, list(table))
-    _refuse_unread(table, rows)
-    weighted, circuits = _has_weights(table, rows), []
+    unread, weighted, circuits = _unread_columns(table), _has_weights(table, rows), []
     for row in rows:
         try:
+            for column in unread:
+                refuse_unread_status(table.header[column], row.cells[column])
             link = _link(row, weighted)
         except BadValueError as problem:
             raise row.error(str(problem)) from None
@@ -80,9 +89,13 @@ def _link(row: Row, weighted: bool) -> Link:
     if (column := table.column("members")) is not None and table.has("capacity"):
         named = is_named("members", table.written, table.document.settings.columns)
         capacity *= member_count(
-            table.written[column], row["members"], table.written[table.column("capacity") or 0], named
+            table.written[column],
+            row["members"],
+            table.written[table.column("capacity") or 0],
+            row["capacity"],
+            named,
         )
-    length_unit = table.headed("length unit", "length_unit", "distance unit", "distance_unit")
+    length_unit = table.headed(*LENGTH_UNIT)
     units = {
         kind: ""
         if (at := table.column(kind)) is None
@@ -107,23 +120,21 @@ def _link(row: Row, weighted: bool) -> Link:
     )
 
 
-def _refuse_unread(table: Table, rows: list[Row]) -> None:
-    """A column of no known meaning may still switch links off, or give the way back a capacity of its own."""
-    for column, heading in enumerate(table.header):
-        if heading in (IGNORED, UNUSED) or read_heading(heading).meaning:
-            continue
-        ignoring = columns_flag("ignore", heading)
+def _unread_columns(table: Table) -> list[int]:
+    """Those of no known meaning, of which none may give the way back a capacity of its own."""
+    columns = [
+        column
+        for column, heading in enumerate(table.header)
+        if heading not in (IGNORED, UNUSED) and not read_heading(heading).meaning
+    ]
+    for heading in (table.header[column] for column in columns):
         if _WAY_BACK.search(heading) and re.search("cap|bandwidth|speed", heading, re.IGNORECASE):
             raise table.document.error(
-                f"{quoted(heading)} cannot be used. Give each direction a row, or give {ignoring}.",
+                f"{quoted(heading)} cannot be used. Give each direction a row, or give "
+                f"{columns_flag('ignore', heading)}.",
                 table.header_line,
             )
-        for row in rows:
-            if _OUT_OF_USE.fullmatch(row.cells[column]):
-                raise row.error(
-                    f"{quoted(row.cells[column])} under {quoted(heading)} may mean that the link is not in "
-                    f"use. Give {columns_flag('status', heading)} if so, and else {ignoring}."
-                )
+    return columns
 
 
 def _without_comments(table: Table, rows: list[Row]) -> list[Row]:
@@ -215,13 +226,12 @@ def _require_capacity_column(table: Table) -> None:
 
 def _with_capacity_column(table: Table) -> Table:
     """`rate`, a bare `Gbps` or NetBox's `Commit Rate` hold capacities too, but `demand` does not."""
-    if table.has("capacity"):
-        return table
+    has_one = table.has("capacity")
     header = [
         f"bandwidth ({read_heading(cell).written})"
         if is_tools_capacity(cell)
-        or (parse_unit(cell) and len(cell) > 2)
-        or (read_heading(cell).meaning == "demand" and "rate" in cell.lower())
+        or (not has_one and parse_unit(cell) and len(cell) > 2)
+        or (not has_one and read_heading(cell).meaning == "demand" and "rate" in cell.lower())
         else cell
         for cell in table.header
     ]

@@ -32,11 +32,10 @@ _SYNONYMS = {
     "share": "fraction split ratio",
     "unit": "units uom capacityunit bandwidthunit speedunit demandunit trafficunit rateunit",
     "delay": "latency",
-    "status": "state operstate adminstate enabled active up isup isactive isenabled inservice disabled down "
-    "shutdown failed",
+    "status": "state operstate adminstate",
     "circuit": "cid ckt circuitno circuitnumber circuitref circuitreference",
-    "members": "count qty quantity lagsize bundlesize parallel multiplicity",
-    "direction": "directionality",
+    "members": "count qty quantity lagsize lagwidth bundlesize parallel multiplicity",
+    "direction": "directionality bidirectional unidirectional directed oneway",
     "sampling": "samplingrate samplerate samplinginterval",
 }
 MEANINGS = tuple(_SYNONYMS)
@@ -48,8 +47,13 @@ _OTHER_UNITS = re.compile(
 )
 _OCTETS = re.compile(r"(?<![a-z])(?:bytes|octets)(?![a-z])|(?:Bytes|Octets)(?![a-z])|OCTETS|BYTES")
 _MEANINGS = {word: name for name, words in _SYNONYMS.items() for word in (name, *words.split())}
+# Headings over a yes or a no.
+_ASKS = "(?:is)?(?:admin|oper)?"
+ASKS_IF_DOWN = f"{_ASKS}(?:down|disabled|shutdown|failed|inactive|offline|planned|decommissioned)"
 _PATTERNS = {
-    "status": re.compile(r"\w{,20}status"),
+    "status": re.compile(
+        rf"\w{{,20}}status|{_ASKS}(?:up|enabled|active|inservice|online|operational)|{ASKS_IF_DOWN}"
+    ),
     "members": re.compile(
         r"(?:n|no|num|number)?(?:of)?(?:lag|bundle|parallel|member)?"
         r"(?:members|links|circuits|wavelengths|waves)"
@@ -88,8 +92,9 @@ def read_heading(text: str) -> Heading:
     remarked = parse_unit(remark) or parse_amount(remark)
     for words, trailing in spellings:
         word = re.sub(r"[\W_]", "", words.casefold())
-        patterns = (meaning for meaning, pattern in _PATTERNS.items() if pattern.fullmatch(word))
-        if meaning := _MEANINGS.get(word) or _MEANINGS.get(_FILLER.sub("", word)) or next(patterns, None):
+        bare = _FILLER.sub("", word)
+        patterns = (name for name, each in _PATTERNS.items() if each.fullmatch(word) or each.fullmatch(bare))
+        if meaning := _MEANINGS.get(word) or _MEANINGS.get(bare) or next(patterns, None):
             written = trailing or remark
             return Heading(meaning, word == meaning, parse_unit(written), "" if remarked else remark, written)
     if len(name) > 2 and (alone := parse_unit(name)):

@@ -31,6 +31,7 @@ _UNIT = re.compile(
 _QUANTITY = re.compile(r"([+-]?[\d.,][\d.,'’\s]*(?:[eE][+-]?\d+)?)\s*([A-Za-z][A-Za-z/ ]*)?", re.ASCII)
 _BUNDLE = re.compile(r"(\d{1,3}) ?[x×*] ?(\S[^x×*]*)|([^x×*]*[a-z]) ?[x×*] ?(\d{1,3})", re.IGNORECASE)
 _CIRCUIT = re.compile(r"(oc|sts|stm|t|e|ds)[- ]?(\d{1,3})c?", re.IGNORECASE | re.ASCII)
+_PLAIN = re.compile(r"-?\d{1,30}(?:\.\d{1,30})?", re.ASCII)
 _TWO_WAYS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _GROUPED = r"[+-]?[1-9]\d{{0,2}}(?:(?:{0}\d{{3}})+|(?:{0}\d\d)+{0}\d{{3}})(?:{1}\d*)?"
 _WITH_POINT = re.compile(_GROUPED.format("[,'’ ]", r"\.") + r"|[+-]?\d*\.?\d*(?:[eE][+-]?\d+)?")
@@ -163,6 +164,10 @@ def rate_setting(name: str, value: Any) -> float | None:
     return rate
 
 
+def is_bundle(value: Any) -> bool:
+    return isinstance(value, str) and len(value) < 80 and bool(_BUNDLE.fullmatch(value.strip()))
+
+
 def unit_suffix(cell: str) -> str:
     return (_quantity(cell) or ("", ""))[1].strip()
 
@@ -190,6 +195,8 @@ def _number_and_unit(value: Any, decimal: str | None) -> tuple[float, str]:
     text = "" if value is None else str(value).strip()
     if text.lower() in MISSING:
         return math.nan, ""
+    if _PLAIN.fullmatch(text) and (decimal == "point" or "." not in text):
+        return float(text), ""
     digits, unit = _quantity(text) or ("?", "")
     if not isinstance(value, str):
         mark: str | None = "point"
