@@ -124,7 +124,7 @@ def test_the_command_writes_a_trace_that_says_it_is_estimated(cli, line):
     traffic = steadywan.read_traffic("traffic.csv", steadywan.read_network("links.csv"))
     assert traffic.demand[-1] == pytest.approx([10, 30, 0, 5, 0, 0], abs=0.2)
     run = cli("compare", "links.csv", "traffic.csv", "--algorithms=shortest", "--out=out")
-    assert "estimated" in run.out.splitlines()[0]
+    assert "traffic.csv (estimated from link counters)" in run.out
     assert json.loads((line / "out/summary.json").read_text())["estimated"]
     assert "estimated" in (line / "out/report.html").read_text().lower()
     assert "weaker" in cli(*ESTIMATE).err
@@ -151,7 +151,8 @@ def test_later_slots_change_no_earlier_row(cli, line):
     for until in ("00:05", "00:10", "00:15"):
         assert cli(*ESTIMATE, "--edges", "edges.csv", "--until", f"2025-03-01T{until}").code == 0
         written.append((line / "traffic.csv").read_text())
-    assert written[2].startswith(written[1]) and written[1].startswith(written[0]) and len(set(written)) == 3
+    assert [written[2][: len(each)] for each in written] == written
+    assert len(set(written)) == 3
 
 
 @pytest.mark.parametrize(

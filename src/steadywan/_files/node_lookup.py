@@ -21,6 +21,8 @@ _UNSEEN = re.compile(r"[\u200b\ufeff\ud800-\udfff\x00-\x08\x0e-\x1b\x7f]")
 
 def tidy(name: object) -> str:
     """A name with one spelling of each accent, single spaces and no control characters."""
+    if isinstance(name, str) and name.isascii() and name.isalnum():
+        return str(name)
     return " ".join(unicodedata.normalize("NFC", _UNSEEN.sub("", str(name))).split())
 
 

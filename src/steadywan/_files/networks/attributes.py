@@ -24,7 +24,8 @@ from steadywan._files.text.rates import BadValueError, parse_number, parse_rate,
 Attributes = Mapping[Any, Any]
 
 # The Topology Zoo's remarks are as of the map's year. Research takes all its links.
-_ZOO_REMARKS = ("linkstatus", "linklabel", "linknote", "linktype")
+_ZOO_REMARKS = ("LinkStatus", "LinkLabel", "LinkNote", "LinkType", "label")
+_UNREAD = {IGNORED, UNUSED, *_ZOO_REMARKS, *map(str.lower, _ZOO_REMARKS)}  # GML's keys come in lower case
 _DEGREES = (("longitude", "latitude"), ("lon", "lat"), ("lng", "lat"), ("long", "lat"))
 
 
@@ -120,7 +121,7 @@ def _headings(names: tuple[str, ...], columns: str | None) -> list[tuple[str, He
             headings.append((name, Heading("zoo", False)))
         elif word in LENGTH_UNIT:
             headings.append((name, Heading("length unit", False)))
-        elif heading.meaning not in ("source", "target") and word not in (IGNORED, UNUSED, *_ZOO_REMARKS):
+        elif heading.meaning not in ("source", "target") and ours not in _UNREAD:
             headings.append((name, heading))
     return headings
 

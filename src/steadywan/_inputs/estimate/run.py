@@ -196,8 +196,8 @@ def _outages(network: Network, loads: Floats) -> list[str]:
     link = int(idle.sum(axis=0).argmax())
     return [
         f"Link {network.link_name(link)} carries nothing either way in "
-        f"{counted(int(idle[:, link].sum()), 'slot')}, first in slot {idle[:, link].argmax()}. If it was down, "
-        "the routing was another: estimate that time apart, with --from, --until and the link's capacity at 0."
+        f"{counted(int(idle[:, link].sum()), 'slot')}, first in slot {idle[:, link].argmax()}. If it was "
+        "down, estimate that time apart: give --from and --until, and a network in which its capacity is 0."
     ]
 
 
