@@ -5,7 +5,7 @@ import unicodedata
 from functools import lru_cache
 from typing import NamedTuple
 
-from steadywan._files.text.rates import parse_amount, parse_unit
+from steadywan._files.text.rates import is_unit, parse_amount, parse_unit
 
 # Spelled in lower case and without spaces or punctuation.
 _SYNONYMS = {
@@ -87,9 +87,9 @@ def read_heading(text: str) -> Heading:
     name, remark = split_remark(unicodedata.normalize("NFKC", text))
     spellings = [(name, "")]
     for gap in _TRAILING.finditer(name):
-        if _is_unit(trailing := name[gap.end() :]):
+        if _is_any_unit(trailing := name[gap.end() :]):
             spellings.append((name[: gap.start()], trailing))
-    remarked = parse_unit(remark) or parse_amount(remark)
+    remarked = is_unit(remark)
     for words, trailing in spellings:
         word = re.sub(r"[\W_]", "", words.casefold())
         bare = _FILLER.sub("", word)
@@ -100,7 +100,7 @@ def read_heading(text: str) -> Heading:
     if len(name) > 2 and (alone := parse_unit(name)):
         return Heading("demand", False, alone, written=name)
     units = (
-        remark if _is_unit(remark) else "",
+        remark if _is_any_unit(remark) else "",
         *(trailing for _, trailing in spellings if len(trailing) > 1),
         name if len(name) > 1 and parse_amount(name) else "",
         _FIXED_UNITS.get(re.sub(r"[\W_]", "", name.casefold())),
@@ -115,5 +115,5 @@ def is_tools_capacity(heading: str) -> bool:
     return re.sub(r"[\W_]", "", split_remark(heading)[0].casefold()) in _FIXED_UNITS
 
 
-def _is_unit(text: str) -> bool:
+def _is_any_unit(text: str) -> bool:
     return bool(parse_unit(text) or (len(text) > 1 and (parse_amount(text) or _OTHER_UNITS.fullmatch(text))))

@@ -76,6 +76,11 @@ def parse_unit(text: str) -> float | None:
     return _PREFIXES[prefix.lower()]
 
 
+def is_unit(text: str) -> bool:
+    """Of rate or of amount."""
+    return bool(parse_unit(text) or parse_amount(text))
+
+
 def in_mbit(rates: Rates, unit: float) -> Rates:
     if unit == MBIT:
         return rates

@@ -234,7 +234,7 @@ def _rate_column(table: Table) -> int:
 
 def _unnamed_time(table: Table, columns: list[int]) -> list[int]:
     """The one of `columns` that holds times of day under a heading that is not known, such as `Zeit`."""
-    timed = [at for at in columns if ":" in table.first_row[at] and is_time(table.first_row[at])]
+    timed = [at for at in columns if ":" in table.first_row[at] and holds_times(table, at)]
     if len(timed) != 1:
         return []
     table.document.notes.add("took the column {first} for the time.", 1, quoted(table.header[timed[0]]))

@@ -1,6 +1,7 @@
 """Whether a table's traffic is rates, amounts or running totals."""
 
 import re
+from collections.abc import Iterable
 from itertools import chain, islice
 
 import numpy as np
@@ -35,7 +36,7 @@ def holds_amounts(table: Table, columns: list[int], when: list[int], written: st
         written or table.written_unit(columns[0], noted=False),
     )
     given = settings.traffic_unit or ""
-    own = next((each for each in stated if len(each) > 1 or parse_amount(each)), "")
+    own = _first_unit(stated)
     if not (parse_amount(unit := own or given) and parse_unit(unit)):
         return bool(parse_amount(unit))
 
@@ -63,8 +64,13 @@ def _unit_in_cells(table: Table, columns: list[int]) -> str:
     for row in islice(chain([table.first_row], (cells for *_, cells in below)), 200):
         cells = [row[column] for column in columns if column < len(row)]
         if any(re.search("[1-9]", cell) or unit_suffix(cell) for cell in cells):
-            return next((unit for unit in map(unit_suffix, cells) if len(unit) > 1 or parse_amount(unit)), "")
+            return _first_unit(map(unit_suffix, cells))
     return ""
+
+
+def _first_unit(texts: Iterable[str]) -> str:
+    """A bare prefix, as in `3G`, tells neither kind."""
+    return next((text for text in texts if len(text) > 1 or parse_amount(text)), "")
 
 
 def metric_unit(table: Table, metric: str) -> str:

@@ -8,7 +8,7 @@ import numpy as np
 from steadywan._files.node_lookup import folded
 from steadywan._files.notes import quoted
 from steadywan._files.text.headings import read_heading, split_remark
-from steadywan._files.text.rates import BadValueError, parse_amount, parse_unit
+from steadywan._files.text.rates import BadValueError, is_unit
 from steadywan._files.text.records import TOTAL
 from steadywan._files.text.table import Table
 from steadywan._files.traces.part import Pairs, Part, cleaned
@@ -50,7 +50,7 @@ def read_square(table: Table, pairs: Pairs) -> Part:
 
     corner = table.header[side]
     remark = split_remark(corner)[1]
-    written = remark if parse_unit(remark) or parse_amount(remark) else read_heading(corner).written
+    written = remark if is_unit(remark) else read_heading(corner).written
     written = written or table.units.get(columns[0], "")
     table.amounts = holds_amounts(table, columns, [], written)
     unit = table.unit_from(written or table.written_unit(None), "traffic_unit", table.header_line)

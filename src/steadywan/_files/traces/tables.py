@@ -12,7 +12,7 @@ from steadywan._files.notes import quoted
 from steadywan._files.text.columns import IGNORED, UNUSED, columns_flag
 from steadywan._files.text.document import Document
 from steadywan._files.text.headings import BOOKKEEPING, read_heading, split_remark
-from steadywan._files.text.rates import BadValueError, decimal_mark, parse_amount, parse_unit
+from steadywan._files.text.rates import BadValueError, decimal_mark, is_unit
 from steadywan._files.text.table import Table, find_table, having, no_header
 from steadywan._files.text.times import is_time
 from steadywan._files.traces.gather import Gatherer
@@ -205,6 +205,6 @@ def _flow(ends: list[str], pairs: Pairs) -> tuple[str, str, str]:
         source = source[:-1]
     if pairs.nodes.get(target) is None:
         name, remark = split_remark(target)
-        if parse_unit(remark) or parse_amount(remark):
+        if is_unit(remark):
             target, unit = name, remark
     return source.strip(), target.strip(), unit

@@ -190,7 +190,7 @@ def _outages(network: Network, loads: Floats) -> list[str]:
     """An outage breaks no node's balance, and so would go unnoticed, or be put down to another counter."""
     ends = zip(network.target.tolist(), network.source.tolist(), strict=True)
     back = [network.link_index.get(pair, link) for link, pair in enumerate(ends)]
-    idle = (loads == 0) & (loads[:, back] == 0) & (loads > 0).any(axis=0) & (loads > 0).any(axis=1)[:, None]
+    idle = (loads == 0) & (loads[:, back] == 0) & np.outer((loads > 0).any(axis=1), (loads > 0).any(axis=0))
     if not idle.any():
         return []
     link = int(idle.sum(axis=0).argmax())
