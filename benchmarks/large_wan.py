@@ -65,7 +65,7 @@ def against_peers(name, time_limit):
 def main(arguments=None):
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--quick", action="store_true", help="UsCarrier alone, and 30 s a peer")
-    parser.add_argument("--no-peers", action="store_true")
+    parser.add_argument("--peers-on", nargs="*", default=["UsCarrier"], help="on Kdl they take half an hour")
     options = parser.parse_args(arguments)
     names = ["UsCarrier"] if options.quick else ["UsCarrier", "Kdl"]
     in_own_process(timings, "UsCarrier", 0, 0.1)  # compiles the kernels
@@ -85,7 +85,7 @@ def main(arguments=None):
                 ]
             )
     print_table(["network", "flows", "hedged", "warm slot", "slowest", "first slot", "gap", "memory"], rows)
-    for name in [] if options.no_peers else names:
+    for name in options.peers_on:
         rows = against_peers(name, 30 if options.quick else 600)
         print_table(["network", "solver", "time", "gap", "times slower"], rows)
 

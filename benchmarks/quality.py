@@ -8,7 +8,8 @@ import steadywan
 from benchmarks.cases import REFERENCE_SETTINGS, reference_case
 from benchmarks.measure import print_table
 
-RIVALS = ["greedy", "sol", "min-mlu", "ra", "rhc", "afhc", "shortest", "ecmp"]
+RIVALS = ["greedy", "sol", "ra-cap", "rhc-cap", "ecmp"]
+OTHERS = ["afhc-cap", "min-mlu", "ra", "rhc", "afhc", "shortest"]
 STRETCHES = {
     "geant": [(0, 192), (384, 144), (528, 144)],
     "nobel-germany": [(0, 144), (144, 144)],
@@ -19,14 +20,12 @@ STRETCHES = {
 def variations(name):
     for start, slots in STRETCHES[name]:
         yield f"slots {start}–{start + slots - 1}", {"start": start, "slots": slots}
-    for kind in ("ksp", "ecmp", "raecke", "edksp"):
+    for kind in ("ecmp", "raecke"):
         yield kind, {"tunnels": kind}
-    for k in (2, 3, 5, 6):
-        yield f"k = {k}", {"tunnels": "ksp", "k": k}
-    for weight in (0.25, 0.5, 2, 4):
+    yield "k = 2", {"tunnels": "ksp", "k": 2}
+    for weight in (0.25, 4):
         yield f"λ = {weight}", {"update_weight": weight}
-    for label, factor in (("half the load", 0.5), ("a seventh of the load", 1 / 7)):
-        yield label, {"scale": REFERENCE_SETTINGS[name]["scale"] * factor}
+    yield "half the load", {"scale": REFERENCE_SETTINGS[name]["scale"] / 2}
     yield "3 link failures", {"fail_random": 3}
 
 
@@ -44,13 +43,16 @@ def main():
     parser.add_argument("--quick", action="store_true", help="the reference cases alone")
     quick, names = parser.parse_args().quick, list(REFERENCE_SETTINGS)
     with ProcessPoolExecutor(2) as pool:
-        schemes = ["steady", *RIVALS, "static", "opt"]
-        runs = [pool.submit(figures, name, {}, schemes) for name in names]
-        rows = [[f"`{scheme}`", *(cell(run.result()[scheme]) for run in runs)] for scheme in schemes]
-        rows.append(["`opt`'s total", *(f"{run.result()['opt']['total']:,.1f}" for run in runs)])
-        changed = (run.result()["steady"]["flows_changed_per_slot"] for run in runs)
-        rows.append(["flows that `steady` changes a slot", *(f"{each:.1f}" for each in changed)])
-        print_table(["cost over `opt` (peak utilisation)", *names], rows)
+        for title, overrides, schemes in (
+            ("default tunnels", {"tunnels": "auto"}, ["steady", *RIVALS, *OTHERS, "igp", "static", "opt"]),
+            ("fixed tunnels", {}, ["steady", "greedy", "sol", "opt"]),
+        ):
+            runs = [pool.submit(figures, name, overrides, schemes) for name in names]
+            rows = [[f"`{scheme}`", *(cell(run.result()[scheme]) for run in runs)] for scheme in schemes]
+            rows.append(["`opt`'s total", *(f"{run.result()['opt']['total']:,.1f}" for run in runs)])
+            changed = (run.result()["steady"]["flows_changed_per_slot"] for run in runs)
+            rows.append(["flows that `steady` changes a slot", *(f"{each:.1f}" for each in changed)])
+            print_table([title, *names], rows)
         if quick:
             return
         runs = [
@@ -58,7 +60,7 @@ def main():
             for name in names
             for label, overrides in variations(name)
         ]
-        header = ["trace", "variation", "`steady`", "best other online scheme", "`steady` is cheaper by"]
+        header = ["trace", "variation", "`steady`", "best rival", "`steady` is cheaper by"]
         print_table(header, (variation_row(name, label, run.result()) for name, label, run in runs))
 
 
