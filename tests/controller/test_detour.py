@@ -1,5 +1,6 @@
 import subprocess
 import sys
+from dataclasses import replace
 
 import networkx as nx
 import numpy as np
@@ -8,6 +9,7 @@ import pytest
 from steadywan._controller.books import Books
 from steadywan._controller.detour import detoured, last_resorts
 from steadywan._state.create import create_state
+from steadywan._state.orders import Orders
 from tests.instances import random_network, random_traffic
 
 
@@ -54,6 +56,19 @@ def test_a_switch_that_is_away_is_asked_for_nothing(books, seed):
         path = plan.tunnels.path(at)
         assert path[0] != "n2"
         assert "n2" not in path or plan.shares_before[at] > 0
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_a_reroute_leads_to_and_from_a_drained_node_but_never_through_it(books, seed):
+    down, drained = some_links(books, seed, 0.25), {seed % 8, 3}
+    now = replace(books.now(down), orders=Orders(nodes=frozenset(drained)))
+    plan = detoured(now, ()) or now
+    tunnels, live = plan.tunnels, graph(books.network, down)
+    for at in np.flatnonzero(plan.shares > plan.shares_before):
+        assert not drained & {books.network.node_index[name] for name in tunnels.path(at)[1:-1]}
+    for flow in np.flatnonzero(plan.lost):
+        ends = tunnels.source[flow], tunnels.target[flow]
+        assert not nx.has_path(nx.restricted_view(live, drained - set(ends), []), *ends)
 
 
 @pytest.mark.parametrize("seed", range(25))

@@ -131,6 +131,18 @@ def test_a_drained_link_is_avoided_though_the_igp_still_has_it(flags, site):
     assert json.loads(site.run("status", "--json").out)["links_drained"] == ["b>d", "d>b"]
 
 
+@pytest.mark.parametrize("flags", [[], ["--only-detours"]])
+def test_a_drained_router_carries_only_its_own_traffic(flags, site):
+    routers = Routers(LADDER)
+    site.init(routers, *flags)
+    site.step({("a", "d"): 300, ("b", "d"): 100})
+    assert "is lost if b is shut down: 1 flow, with 100 Mbit/s" in site.run("drain", "b").out
+    others = dict.fromkeys(permutations(set(routers.names) - {"b"}, 2), 1)
+    loads = routers.forwarding().link_loads(site.policies(routers).values(), others)
+    assert not any(load for ends, load in loads.items() if "b" in ends)
+    assert json.loads(site.run("status", "--json").out)["attention"] == []
+
+
 def test_only_detours_steers_just_what_the_igp_cannot_carry(site):
     routers = Routers(LADDER)
     site.init(routers, "--only-detours")

@@ -2,7 +2,13 @@
 
 import json
 
+import networkx as nx
 import pytest
+
+from steadywan._state.create import create_state
+from steadywan._state.maintenance import Order, give_order
+from steadywan._state.state import open_state
+from tests.instances import random_network, random_traffic
 
 LINKS = "source,target,capacity\nA,T,100\nA,Y,1000\nY,T,100\nB,Y,1000\nB,X,1000\nX,Z,1000\nZ,T,1000\n"
 TUNNELS = "tunnel,source,target,path\na,A,T,A>T\nb,A,T,A>Y>T\nc,B,T,B>Y>T\nd,B,T,B>X>Z>T\n"
@@ -65,6 +71,45 @@ def test_a_drain_warns_of_overload_and_strands_traffic_only_by_force(wan):
     found = status(wan)
     assert found["flows_without_path"] == {"B>T": 100}
     assert found["attention"] == ["No path is left for B>T: 100 Mbit/s is dropped."]
+
+
+def test_a_drained_node_keeps_its_own_traffic_and_is_refused_where_others_need_it(wan):
+    assert "No traffic starts or ends at X." in wan.run("drain", "X").out
+    assert "would strand 1 flow, with 100 Mbit/s, such as B>T" in wan.refusal("drain", "Y")
+    wan.run("undrain", "X")
+    assert "Y is drained" in wan.run("drain", "Y").out
+    assert "lost if T is shut down: 2 flows, with 200 Mbit/s" in wan.run("drain", "T").out
+    assert used(wan) == {"AT": 1, "BXZT": 1}
+    found = status(wan)
+    assert (found["nodes_drained"], found["links_drained"], found["attention"]) == (["T", "Y"], [], [])
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {},
+        {"algorithm": "sol", "tunnels": "ksp", "k": 1},
+        {"algorithm": "min-mlu"},
+        {"algorithm": "greedy", "max_stretch": 1.0},
+    ],
+    ids=str,
+)
+def test_drained_nodes_carry_no_transit_and_every_other_path_is_found(tmp_path, settings):
+    network, path = random_network(3, nodes=8), tmp_path / "state.db"
+    traffic = random_traffic(3, network, slots=3, mean=40)
+    create_state(path, network, history=traffic, **settings)
+    graph, drained = nx.DiGraph(list(network.link_index)), set()
+    for node in sorted(graph, key=graph.degree)[-3:]:
+        drained.add(node)
+        give_order(path, Order("drain", network.nodes[node], force=True))
+        with open_state(path) as state:
+            state.commit(state.decide(state.plan.demand * 1.5), applied=True)
+            plan, tunnels = state.plan, state.tunnels
+        passed = {name for at in plan.shares.nonzero()[0] for name in tunnels.path(at)[1:-1]}
+        assert passed.isdisjoint(network.nodes[each] for each in drained)
+        for flow, ends in enumerate(zip(tunnels.source, tunnels.target, strict=True)):
+            left = nx.restricted_view(graph, drained - set(ends), [])
+            assert plan.lost[flow] == 1 - nx.has_path(left, *ends)
 
 
 @pytest.mark.parametrize(

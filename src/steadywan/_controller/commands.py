@@ -12,7 +12,7 @@ from steadywan._base.numbers import counted
 from steadywan._controller.channel import Handlers
 from steadywan._controller.loop import Controller
 from steadywan._devices.live import link_subject
-from steadywan._state.maintenance import Answer, Order, on_drained
+from steadywan._state.maintenance import Answer, Order
 from steadywan._state.outcome import Outcome, some
 from steadywan._state.status import Running, status_of, summary
 
@@ -33,9 +33,8 @@ class Commands:
     async def status(self) -> dict[str, Any]:
         controller, books = self._controller, self._books
         now = controller.now()
-        # Trouble is to be expected on a link that is being worked on.
-        drained = np.flatnonzero(now.orders.drained(books.network)).tolist()
-        excused = {link_subject(books.network.link_name(link)) for link in drained}
+        worked_on = np.flatnonzero(now.orders.worked_on(books.network)).tolist()
+        excused = {link_subject(books.network.link_name(link)) for link in worked_on}
         alarms = controller.reporter.alarms | {"approval": controller.approval.waiting}
         running = Running(
             pid=os.getpid(),
@@ -59,10 +58,12 @@ class Commands:
         async with self._one_order:
             await controller.obey(order, order.applied(controller.now()))
             now, text, warnings = controller.now(), order.done, []
-            left = np.flatnonzero(on_drained(now)).tolist() if command == "drain" else []
+            left = np.flatnonzero(now.on_drained()).tolist() if command == "drain" else []
             if order.moves_traffic:
                 moves = [plan for plan in controller.recent if plan.stages]
-                text = "\n".join([*(f"Plan {plan.number}: {summary(plan)}." for plan in moves), text])
+                text = "\n".join(
+                    [*(f"Plan {plan.number}: {summary(plan)}." for plan in moves), text, *order.left(now)]
+                )
                 warnings += Outcome(now).troubles()
             if command == "withdraw" and (away := sorted(controller.live.fleet.away())):
                 warnings.append(f"No BGP session reaches {some(away)}: their policies go once one does.")

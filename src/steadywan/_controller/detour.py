@@ -12,7 +12,7 @@ from steadywan._model.overlay import Overlay
 from steadywan._model.tunnels import Tunnels
 from steadywan._state.plan import Plan
 from steadywan._state.status import stranded
-from steadywan._tunnels.reach import connected, shortest_paths
+from steadywan._tunnels.reach import connected, passing, shortest_paths
 from steadywan._update.buckets.table import bucket_counts, repointed
 from steadywan._update.stages.plan import Stage
 
@@ -22,11 +22,11 @@ def last_resorts(now: Plan, held: Collection[int]) -> set[int]:
     tunnels, network = now.tunnels, now.tunnels.network
     if not held:
         return set()
-    cut = ~connected(network, now.usable, tunnels.source, tunnels.target)
+    cut = ~connected(network, now.usable, tunnels.source, tunnels.target, now.orders.nodes)
     length = np.where(now.usable > 0, 1.0, np.inf)
     length[list(held)] = network.link_count
     length[now.orders.drained(network)] = np.inf
-    paths = shortest_paths(network, length, tunnels.source[cut], tunnels.target[cut])
+    paths = shortest_paths(network, length, tunnels.source[cut], tunnels.target[cut], now.orders.nodes)
     return set(held) & {link for path in paths for link in path}
 
 
@@ -59,7 +59,8 @@ def detoured(now: Plan, away: Collection[str]) -> Plan | None:
 def _open(now: Plan, tunnels: Tunnels, away: Collection[str]) -> Overlay:
     """Its live tunnels are those that are up, and are installed or can be."""
     absent = bucket_counts(tunnels, now.table) == 0
-    return Overlay(tunnels, now.usable, (absent & visiting(tunnels, away)) | ~_admitted(now, tunnels))
+    barred = (absent & visiting(tunnels, away)) | passing(tunnels, now.orders.nodes)
+    return Overlay(tunnels, now.usable, barred | ~_admitted(now, tunnels))
 
 
 def _admitted(now: Plan, tunnels: Tunnels) -> Bools:
@@ -71,7 +72,7 @@ def _with_rescues(now: Plan, cut: Bools, away: Collection[str]) -> Tunnels:
     tunnels, network, flows = now.tunnels, now.tunnels.network, np.flatnonzero(cut)
     closed = (now.usable <= 0) | np.isin(network.target, [network.node_index[name] for name in away])
     length = np.where(closed, np.inf, network.link_lengths(now.setup.settings.metric))
-    paths = shortest_paths(network, length, tunnels.source[flows], tunnels.target[flows])
+    paths = shortest_paths(network, length, tunnels.source[flows], tunnels.target[flows], now.orders.nodes)
     found = {flow: path for flow, path in zip(flows.tolist(), paths, strict=True) if path}
     new = Tunnels.empty(network, tunnels.source, tunnels.target).extended(list(found), list(found.values()))
     return tunnels.joined(new.only(_admitted(now, new)))

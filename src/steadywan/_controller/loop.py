@@ -27,7 +27,7 @@ from steadywan._devices.device import Device
 from steadywan._devices.live import Hooks
 from steadywan._model.arrays import Floats
 from steadywan._state.deciding import without_deciding
-from steadywan._state.maintenance import Order, handed_back, on_drained
+from steadywan._state.maintenance import Order, handed_back
 from steadywan._state.orders import Orders
 from steadywan._state.plan import Plan
 from steadywan._state.status import summary
@@ -65,7 +65,7 @@ class Controller:
         self.links = HoldDown(options.hold_down)
         self._down = books.stored_down  # as the plans know it
         self._faced: Hashable = None  # the faults that `_reroute` has last looked at
-        self._replan = bool(on_drained(self.now()).any()) or not books.finished
+        self._replan = bool(self.now().on_drained().any()) or not books.finished
         summary(self.now())  # with that, the two kernels that a reroute needs are loaded
         self._awaited: frozenset[str] = frozenset()  # the switches that the latest plan had to do without
         self._measured: Floats | None = None

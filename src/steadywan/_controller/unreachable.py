@@ -6,7 +6,6 @@ from dataclasses import replace
 import numpy as np
 
 from steadywan._model.arrays import Bools
-from steadywan._model.overlay import Overlay
 from steadywan._model.tunnels import Tunnels
 from steadywan._state.plan import Plan
 from steadywan._state.steering import Steering
@@ -42,7 +41,7 @@ def without_changing(plan: Plan, away: Collection[str], max_stages: int) -> Plan
     blocked = whole_flow((stuck & (before != after)) | (barred & (after > 0)))
     if not blocked.any():
         return plan
-    overlay = Overlay(tunnels, plan.usable)
+    overlay = plan.orders.overlay(tunnels, plan.capacity)
     shortest = overlay.cheapest(np.where(barred, np.inf, tunnels.length(plan.setup.settings.metric)))
     broken = ~whole_flow(before > 0) | whole_flow((before > 0) & ~overlay.live)
     escapes = broken & ~stuck & whole_flow(overlay.live & ~barred)

@@ -86,6 +86,7 @@ def decide(
     costs, made = Costs.of(settings, setup.prices), utc_now()
     costs = costs_after(costs, seen + len(measured), time, setup.slot_seconds, made)
     engine = Engine.of(scheme, outlook, costs, settings, setup.device.admits(setup.network))
+    engine.rules = replace(engine.rules, no_transit=orders.nodes)
     fits = {"outlook": _fit(outlook, setup.slot_seconds, tunnels.flow_count)}
     fits["scheme"] = _fit(scheme, setup.network.link_count, tunnels.flow_count)
     again = _recall(engine, fits, past) if past and seen else ()

@@ -117,6 +117,9 @@ class Explanation:
             return f"{network.link_name(down[0])} is down"
         if len(drained := left[plan.usable[left] == 0]):
             return f"{network.link_name(drained[0])} is drained"
+        for node in sorted(plan.orders.nodes - {tunnels.source[flow]}):
+            if node in network.source[left]:
+                return f"{network.nodes[node]} is drained"
         saved, reasons = -float(self._price[own] @ self._change[own]), []
         before, after = self._usage
         if len(relieved := left[after[left] < before[left]]):
@@ -149,7 +152,7 @@ class Explanation:
         amount = f"{in_full(abs(before - after))} {self._unit}"
         balance = f"saves {amount}" if before >= after else f"costs {amount} more"
         hedged = plan.setup.scheme == "steady" and after > before and plan.observed > 1
-        hedged &= not plan.shares_before[~Overlay(self._tunnels, plan.usable).live].any()
+        hedged &= not plan.shares_before[~plan.orders.overlay(self._tunnels, plan.capacity).live].any()
         lines = [
             f"If the forecast comes true, it {balance} a slot, for an update cost of {in_full(once)} "
             f"{self._unit}.{' That buys a margin against forecast error.' if hedged else ''}"

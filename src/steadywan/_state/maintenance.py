@@ -10,7 +10,7 @@ from steadywan._base.numbers import counted, listed, rate
 from steadywan._devices.catalogue import DEFAULT_KIND, require_routers
 from steadywan._files.node_lookup import NodeLookup
 from steadywan._files.text.rates import BadValueError
-from steadywan._model.arrays import Bools
+from steadywan._model.arrays import Bools, Ints
 from steadywan._model.names import split_names
 from steadywan._model.network import Network
 from steadywan._state.deciding import decide, without_deciding
@@ -45,6 +45,19 @@ class Order:
     @property
     def done(self) -> str:
         return _DONE[self.command].format(target=self.target)
+
+    def left(self, plan: Plan) -> list[str]:
+        """After the drain of a node, a sentence on the traffic that is its own."""
+        tunnels = plan.tunnels
+        if self.command != "drain" or not (nodes := list(_named(tunnels.network, self.target or "").nodes)):
+            return []
+        name, own = tunnels.network.nodes[nodes[0]], (tunnels.source == nodes) | (tunnels.target == nodes)
+        if not len(flows := np.flatnonzero(own & has_traffic(plan) & (plan.lost < 1))):
+            return [f"No traffic starts or ends at {name}."]
+        return [
+            f"Only transit traffic leaves {name}. What starts or ends there stays, and is lost if {name} is "
+            f"shut down: {_some_flows(plan, flows)}."
+        ]
 
     def applied(self, now: Plan) -> Orders:
         """The orders after this one, or a refusal."""
@@ -88,9 +101,10 @@ def give_order(path: Path, order: Order, out: Path | None = None, dry_run: bool 
             with publishing(out, lambda: plan_files(plan)):
                 state.commit(without_deciding(plan, past), applied=True)
             return Answer(explain(plan))
-        if orders == latest.orders and not on_drained(latest.successor("", state.installed)).any():
+        if orders == latest.orders and not latest.successor("", state.installed).on_drained().any():
             with publishing(out, lambda: plan_files(latest, again=True)):
-                return Answer(f"{order.target} is drained already. The state stays at plan {latest.number}.")
+                text = f"{order.target} is drained already. The state stays at plan {latest.number}."
+                return Answer("\n".join([text, *order.left(latest)]))
         nothing = np.zeros((0, state.tunnels.flow_count))
         decision = decide(
             past,
@@ -112,12 +126,8 @@ def give_order(path: Path, order: Order, out: Path | None = None, dry_run: bool 
         last = (
             f"No controller is running, so the network has not changed yet. Run: steadywan {command} {path}"
         )
-    return Answer(explain(decision.plan), [*Outcome(decision.plan).troubles(), last])
-
-
-def on_drained(plan: Plan) -> Bools:
-    """The flows that still use a drained link once a plan is in force. One that is down carries nothing."""
-    return plan.crossing(plan.orders.drained(plan.tunnels.network) & (plan.capacity > 0))
+    text = "\n".join([explain(decision.plan), *order.left(decision.plan)])
+    return Answer(text, [*Outcome(decision.plan).troubles(), last])
 
 
 def handed_back(now: Plan) -> Plan:
@@ -161,15 +171,19 @@ def _check_drained(orders: Orders, named: Orders, network: Network, target: str)
 
 
 def _check_strands_nothing(now: Plan, orders: Orders, target: str) -> None:
-    tunnels = now.tunnels
+    tunnels, network = now.tunnels, now.tunnels.network
     before, after = (
-        connected(tunnels.network, each.usable(tunnels.network, now.capacity), tunnels.source, tunnels.target)
+        connected(network, each.usable(network, now.capacity), tunnels.source, tunnels.target, each.nodes)
         for each in (now.orders, orders)
     )
     if len(flows := np.flatnonzero(before & ~after & has_traffic(now))):
-        amount = f", with {rate(float(now.demand[flows].sum()))}," if now.observed else ""
-        worst = tunnels.flow_name(flows[now.demand[flows].argmax()])
         raise InputError(
-            f"Draining {target!r} would strand {counted(len(flows), 'flow')}{amount} such as {worst}: "
+            f"Draining {target!r} would strand {_some_flows(now, flows)}: "
             "no other path is left. Nothing was changed. To drop that traffic, add --force."
         )
+
+
+def _some_flows(plan: Plan, flows: Ints) -> str:
+    amount = f", with {rate(float(plan.demand[flows].sum()))}," if plan.observed else ""
+    largest = plan.tunnels.flow_name(flows[plan.demand[flows].argmax()])
+    return f"{counted(len(flows), 'flow')}{amount} such as {largest}"

@@ -7,25 +7,34 @@ import numpy as np
 
 from steadywan._model.arrays import Bools, Floats
 from steadywan._model.network import Network
+from steadywan._model.overlay import Overlay
+from steadywan._model.tunnels import Tunnels
+from steadywan._tunnels.reach import passing
 
 
 @dataclass(frozen=True)
 class Orders:
     links: frozenset[int] = frozenset()  # drained
-    nodes: frozenset[int] = frozenset()  # drained with all their links, those added later too
+    nodes: frozenset[int] = frozenset()  # drained: only their own traffic may use them
     paused: bool = False  # only flows that have lost a tunnel may move
     only_detours: bool = False  # a flow follows the IGP unless a link needs it to leave
     withdrawn: bool = False  # all do
 
     def drained(self, network: Network) -> Bools:
+        return np.isin(np.arange(network.link_count), list(self.links))
+
+    def worked_on(self, network: Network) -> Bools:
+        """The links on which trouble is to be expected: drained ones, and those of drained nodes."""
         nodes = list(self.nodes)
-        found = np.isin(network.source, nodes) | np.isin(network.target, nodes)
-        found[list(self.links)] = True
-        return found
+        return self.drained(network) | np.isin(network.source, nodes) | np.isin(network.target, nodes)
 
     def usable(self, network: Network, capacity: Floats) -> Floats:
         """`capacity`, with none on drained links."""
-        return np.where(self.drained(network), 0, capacity) if self.links or self.nodes else capacity
+        return np.where(self.drained(network), 0, capacity) if self.links else capacity
+
+    def overlay(self, tunnels: Tunnels, capacity: Floats) -> Overlay:
+        """Its live tunnels are those that are up and avoid what is drained."""
+        return Overlay(tunnels, self.usable(tunnels.network, capacity), passing(tunnels, self.nodes))
 
     def names(self, network: Network) -> list[str]:
         """What is drained, as `undrain` takes it."""

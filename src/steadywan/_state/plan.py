@@ -15,6 +15,7 @@ from steadywan._state.labels import Retired
 from steadywan._state.orders import Orders
 from steadywan._state.packing import pack, unpack
 from steadywan._state.setup import Setup
+from steadywan._tunnels.reach import passing
 from steadywan._update.buckets.table import Installed
 from steadywan._update.stages.plan import Stage
 
@@ -81,12 +82,17 @@ class Plan(Rollout):
         load, native = self.tunnels.link_load(demand[self.tunnels.flow] * shares), self.on_igp(shares)
         return load + self._igp.link_load(demand * native) if native.any() and self._igp else load
 
-    def crossing(self, links: Bools) -> Bools:
-        """The flows that use any of these links once the plan is in force."""
-        tunnels, native = self.tunnels, self.on_igp(self.shares)
-        found = tunnels.flow_sum(tunnels.path_sum(links.astype(np.float64)) * self.shares) > 0
-        if links.any() and native.any() and self._igp:
+    def on_drained(self) -> Bools:
+        """The flows that still use what is drained once the plan is in force. A dead link carries nothing."""
+        tunnels, orders = self.tunnels, self.orders
+        if not (orders.links or orders.nodes):
+            return np.zeros(tunnels.flow_count, np.bool_)
+        links = (orders.drained(tunnels.network) & (self.capacity > 0)).astype(np.float64)
+        used = tunnels.path_sum(links) * self.shares + passing(tunnels, orders.nodes) * self.carried
+        found, native = tunnels.flow_sum(used) > 0, self.on_igp(self.shares)
+        if native.any() and self._igp:
             found |= native & (self._igp.matrix.T @ links > 0)
+            found |= native & self._igp.passing(orders.nodes)
         return found
 
     def moved(self) -> Floats:

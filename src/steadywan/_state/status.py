@@ -11,7 +11,7 @@ from steadywan._base.numbers import counted, percent, rate
 from steadywan._model.arrays import Ints
 from steadywan._model.network import FULL, utilization
 from steadywan._model.overlay import Overlay
-from steadywan._state.maintenance import has_traffic, on_drained
+from steadywan._state.maintenance import has_traffic
 from steadywan._state.outcome import some
 from steadywan._state.plan import Plan
 from steadywan._state.state import State, open_state
@@ -50,15 +50,13 @@ def status_of(now: Plan, latest: Plan, measured: Plan, running: Running | None) 
     order = np.argsort(-usage, kind="stable")
     installed = np.array_equal(now.table, latest.table)
     lost = sorted(running.lost) if running else []
-    dropped = no_path(now)
+    dropped, excused = no_path(now), now.orders.worked_on(network)
     troubles = {
-        "Down": [network.link_name(link) for link in down if not drained[link]],
-        "Held down": [network.link_name(link) for link in held if not drained[link]],
+        "Down": [network.link_name(link) for link in down if not excused[link]],
+        "Held down": [network.link_name(link) for link in held if not excused[link]],
         "Lost": [name for name in lost if network.node_index.get(name) not in now.orders.nodes],
         "Overloaded": [f"{network.link_name(e)} at {percent(usage[e])}" for e in order if usage[e] > FULL],
-        "Still on a drained link": [
-            tunnels.flow_name(flow) for flow in np.flatnonzero(on_drained(now)).tolist()
-        ],
+        "Still on what is drained": list(map(tunnels.flow_name, np.flatnonzero(now.on_drained()).tolist())),
     }
     attention = [
         *([dropped] if dropped else []),
@@ -100,8 +98,8 @@ def no_path(plan: Plan) -> str | None:
     """A sentence on the stranded flows, but for idle ones that a drain has cut off."""
     tunnels, flows = plan.tunnels, stranded(plan)
     network = tunnels.network
-    if len(flows) and plan.orders.drained(network).any():
-        served = Overlay(tunnels, plan.orders.usable(network, network.capacity)).served
+    if len(flows) and (drained := plan.orders.worked_on(network)).any():
+        served = Overlay(tunnels, np.where(drained, 0, network.capacity)).served
         flows = flows[(has_traffic(plan) | served)[flows]]
     if not len(flows):
         return None

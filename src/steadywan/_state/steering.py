@@ -45,10 +45,11 @@ class Steering:
         if self._igp is not None:
             igp, native = self._igp.matrix, detours.on_igp(tunnels, held)
             room = overlay.capacity * self._setup.settings.max_utilization
+            passing = self._igp.passing(orders.nodes)
             if orders.only_detours:
                 chosen = detours.detoured(igp, tunnels, proposed / buckets, demand, room, ~native)
-                proposed = proposed * chosen[tunnels.flow]
-            intact |= native & (igp.T @ (room <= 0) == 0)
+                proposed = proposed * (chosen | passing)[tunnels.flow]
+            intact |= native & ~passing & (igp.T @ (room <= 0) == 0)
         return np.where(intact[tunnels.flow], held, proposed) if orders.paused else proposed
 
     def stages(

@@ -1,5 +1,6 @@
 """Every flow's cheapest path under given link prices, by one search from each source."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,11 +17,12 @@ _ARCS_WORTH_THREADS = 500_000  # over all searches
 
 
 class PathSearch:
-    """For the flows of `tunnels`, over the links that have capacity."""
+    """For the flows of `tunnels`, over the links that have capacity, and through no node of `no_transit`."""
 
-    def __init__(self, tunnels: Tunnels, capacity: Floats) -> None:
+    def __init__(self, tunnels: Tunnels, capacity: Floats, no_transit: Collection[int] = ()) -> None:
         self.flows = Tunnels.empty(tunnels.network, tunnels.source, tunnels.target)
         self.graph = graph = Graph.of(tunnels.network, capacity, "hops")
+        self._closed = np.isin(tunnels.network.source[graph.link], list(no_transit))
         sends = np.bincount(tunnels.source, minlength=graph.node_count) > 0
         self._roots = graph.rank[sends]
         self._tree, self.goal = (np.cumsum(sends) - 1)[tunnels.source], graph.rank[tunnels.target]
@@ -36,6 +38,9 @@ class PathSearch:
             roots, row = np.r_[roots, roots[tree[flows]]], np.r_[row, 1 + np.arange(len(flows))]
             tree[flows] = np.arange(len(self._roots), len(roots))
         length = np.ascontiguousarray(np.atleast_2d(price)[:, graph.link], np.float64)
+        if self._closed.any():
+            closed = self._closed & (graph.arcs.tail != roots[:, None])
+            length, row = np.where(closed, float(FAR), length[row]), np.arange(len(roots))
         distance = np.full((len(roots), graph.node_count), float(FAR))
         via = np.full(distance.shape, -1)
 

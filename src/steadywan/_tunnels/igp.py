@@ -1,5 +1,6 @@
 """What the IGP does: shortest paths by the network's weights or else hops, split evenly at each hop."""
 
+from collections.abc import Collection
 from functools import cached_property
 from typing import Any
 
@@ -7,10 +8,11 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import dijkstra
 
-from steadywan._model.arrays import Floats, Ints
+from steadywan._model.arrays import Bools, Floats, Ints
 from steadywan._model.network import Network
 from steadywan._model.tunnels import Tunnels
 from steadywan._tunnels import igp_kernels as kernels
+from steadywan._tunnels.reach import in_transit
 
 # Both in parts of the least weight. A link of weight 0 is given a little, or traffic could circle on it.
 _FREE_LINK, _TIE = 1e-3, 1e-6
@@ -69,6 +71,10 @@ class IgpRouting:
         """The sparse links × flows array of the share of each flow that crosses each link."""
         start, links, shares = kernels.crossings(self._hops, self._origin, self._network.link_count)
         return sparse.csc_array((shares, links, start), shape=(self._network.link_count, len(self._origin)))
+
+    def passing(self, nodes: Collection[int]) -> Bools:
+        """The flows of which some part passes through one of these nodes."""
+        return in_transit(self._network, self._source, self.matrix.T.dot, nodes)
 
     def paths(self) -> tuple[Tunnels, Floats]:
         """Tunnels and shares that load every link as the IGP does.

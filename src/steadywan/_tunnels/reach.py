@@ -1,4 +1,9 @@
-"""Paths by SciPy, for answers that must not wait for a kernel to be compiled."""
+"""Paths by SciPy, for answers that must not wait for a kernel to be compiled.
+
+A path may start or end at a node of `no_transit`, but not pass through it.
+"""
+
+from collections.abc import Callable, Collection, Iterator
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -6,27 +11,61 @@ from scipy.sparse.csgraph import dijkstra
 
 from steadywan._model.arrays import Bools, Floats, Ints
 from steadywan._model.network import Network
+from steadywan._model.tunnels import Tunnels
+
+_ROUNDING = 1e-9
 
 
-def connected(network: Network, capacity: Floats, source: Ints, target: Ints) -> Bools:
+def connected(
+    network: Network, capacity: Floats, source: Ints, target: Ints, no_transit: Collection[int] = ()
+) -> Bools:
     """The pairs that have a path over links with capacity."""
-    roots, row = np.unique(source, return_inverse=True)
-    graph = _graph(network, np.where(capacity > 0, 1, np.inf))
-    return np.isfinite(dijkstra(graph, indices=roots)[row, target])
+    found = np.zeros(len(source), np.bool_)
+    for pairs, closed in closures(network, source, no_transit):
+        roots, row = np.unique(source[pairs], return_inverse=True)
+        graph = _graph(network, np.where((capacity > 0) & ~closed, 1, np.inf))
+        found[pairs] = np.isfinite(dijkstra(graph, indices=roots)[row, target[pairs]])
+    return found
 
 
-def shortest_paths(network: Network, length: Floats, source: Ints, target: Ints) -> list[list[int]]:
+def shortest_paths(
+    network: Network, length: Floats, source: Ints, target: Ints, no_transit: Collection[int] = ()
+) -> list[list[int]]:
     """Each pair's links, or none if it has no path. A link of infinite length is left out."""
-    roots, rows = np.unique(source, return_inverse=True)
-    _, previous = dijkstra(_graph(network, length), indices=roots, return_predecessors=True)
-    paths = []
-    for row, node in zip(rows.tolist(), target.tolist(), strict=True):
-        links = []
-        while (before := int(previous[row, node])) >= 0:
-            links.append(network.link_index[before, node])
-            node = before
-        paths.append(links[::-1])
+    paths: list[list[int]] = [[] for _ in source]
+    for pairs, closed in closures(network, source, no_transit):
+        roots, rows = np.unique(source[pairs], return_inverse=True)
+        graph = _graph(network, np.where(closed, np.inf, length))
+        _, previous = dijkstra(graph, indices=roots, return_predecessors=True)
+        for pair, row in zip(np.flatnonzero(pairs).tolist(), rows.tolist(), strict=True):
+            node = int(target[pair])
+            while (before := int(previous[row, node])) >= 0:
+                paths[pair].insert(0, network.link_index[before, node])
+                node = before
     return paths
+
+
+def closures(network: Network, source: Ints, no_transit: Collection[int]) -> Iterator[tuple[Bools, Bools]]:
+    """The flows from these sources in groups, each with the links that would take it on from such a node."""
+    leaving = np.isin(network.source, list(no_transit))
+    yield ~np.isin(source, list(no_transit)), leaving
+    for node in sorted(no_transit):
+        yield source == node, leaving & (network.source != node)
+
+
+def passing(tunnels: Tunnels, nodes: Collection[int]) -> Bools:
+    """The tunnels that pass through one of these nodes."""
+    if not nodes:
+        return np.zeros(len(tunnels), np.bool_)
+    return in_transit(tunnels.network, tunnels.source[tunnels.flow], tunnels.path_sum, nodes)
+
+
+def in_transit(
+    network: Network, source: Ints, along: Callable[[Floats], Floats], nodes: Collection[int]
+) -> Bools:
+    """The routes that leave these nodes more often than they start there. `along` sums over each's links."""
+    leaving = np.isin(network.source, list(nodes)).astype(np.float64)
+    return along(leaving) > np.isin(source, list(nodes)) + _ROUNDING
 
 
 def _graph(network: Network, length: Floats) -> csr_array:

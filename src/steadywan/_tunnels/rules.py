@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import product
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -14,6 +15,7 @@ from steadywan._model.problem import Problem
 from steadywan._model.tunnels import Tunnels
 from steadywan._tunnels.gather import gather
 from steadywan._tunnels.graph import Graph
+from steadywan._tunnels.reach import closures, passing
 
 if TYPE_CHECKING:
     from steadywan._tunnels.cheapest import PathSearch
@@ -31,6 +33,7 @@ class PathRules:
     metric: str = "hops"
     max_stretch: float | None = None
     admits: Admits | None = None
+    no_transit: frozenset[int] = frozenset()  # nodes that a path may only start or end at
     grows: bool = False  # schemes that have link prices may gain paths
     most_in_use: int = 0  # tunnels of one flow at once, where paths are gained
 
@@ -84,7 +87,7 @@ class PathOptions:
     def search(self) -> "PathSearch":
         from steadywan._tunnels.cheapest import PathSearch
 
-        return PathSearch(self._flows, self._capacity)
+        return PathSearch(self._flows, self._capacity, self.rules.no_transit)
 
     @cached_property
     def shortest(self) -> Floats:
@@ -97,7 +100,7 @@ class PathOptions:
 
     def allows(self, paths: Tunnels) -> Bools:
         """Whether each may be a tunnel. Every path is put to this test, wherever it came from."""
-        rules, allowed = self.rules, np.ones(len(paths), np.bool_)
+        rules, allowed = self.rules, ~passing(paths, self.rules.no_transit)
         if rules.max_stretch is not None:
             longest = self.shortest * (rules.max_stretch + _ROUNDING)
             allowed &= paths.length(rules.metric) <= longest[paths.flow]
@@ -108,10 +111,12 @@ class PathOptions:
     def overlay(self, tunnels: Tunnels) -> Overlay:
         """`tunnels` and, for each flow that can use none of its own, the shortest that it may."""
         overlay = self._barring(tunnels)
-        for k in (1, _FURTHEST) if self.rules.admits else (1,):
+        groups = closures(tunnels.network, tunnels.source, self.rules.no_transit)
+        for k, (flows, closed) in product((1, _FURTHEST) if self.rules.admits else (1,), groups):
             if overlay.served.all():
                 break
-            new = shortest_paths(tunnels, ~overlay.served, self._capacity, self.rules.metric, k)
+            capacity = np.where(closed, 0, self._capacity)
+            new = shortest_paths(tunnels, flows & ~overlay.served, capacity, self.rules.metric, k)
             new = new.only(self.allows(new))
             if len(new):
                 overlay = self._barring(overlay.tunnels.joined(new.only(np.diff(new.flow, prepend=-1) > 0)))
