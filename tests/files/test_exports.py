@@ -8,6 +8,7 @@ import pytest
 from steadywan import InputError, read_network, read_traffic
 from steadywan._base.settings import Settings
 from steadywan._files.events_file import read_events
+from steadywan._files.traces.link_counters import read_edges
 from tests.files.formats import saved
 from tests.tunnels.graphs import duplex_network
 
@@ -220,6 +221,46 @@ def test_a_typing_slip_is_noted(tmp_path, name, is_slip):
     assert list(read_network(saved(tmp_path, text)).notes) == expected * is_slip
 
 
+@pytest.mark.parametrize(
+    ("heading", "cell"),
+    [
+        ("Back", "1740823800"),
+        ("for", "1h 30m"),
+        ("Length (min)", "5"),
+        ("outage_minutes", "5"),
+        ("up_slot", "2"),
+    ],
+)
+def test_the_end_of_an_event_is_not_ignored(tmp_path, heading, cell):
+    traffic = read_traffic(saved(tmp_path, f"time,a>b\n{T0},1\n{T1},1"), NETWORK)
+    events = saved(tmp_path, f"time,node,status,{heading}\n{T0},b,down,{cell}")
+    with pytest.raises(InputError, match="holds until another row"):
+        read_events(events, NETWORK, Settings(), traffic)
+
+
+@pytest.mark.parametrize(
+    ("ending", "rate"), [("_rate", 3), (" (Gbps)", 3000), ("_pps", None), (" (%)", None)]
+)
+def test_edges_hold_traffic_or_are_refused(tmp_path, ending, rate):
+    edges = saved(tmp_path, f"time,node,in{ending},out\n{T0},a,3,6")
+    if rate:
+        assert read_edges(edges, NETWORK, Settings())[0].demand.tolist() == [[rate]]
+    else:
+        with pytest.raises(InputError, match=r"may be no rate.*--columns '?in="):
+            read_edges(edges, NETWORK, Settings())
+
+
+def test_a_reset_that_a_collector_took_for_a_wrap_is_missing(data, tmp_path):
+    settings = {
+        "columns": "source=instance,target=ifName",
+        "names": {"oslo": "a", "et1": "b"},
+        "counters": True,
+    }
+    assert read_traffic(data / "routers" / "prom-range-raw.json", NETWORK, **settings).demand.max() < 4.1
+    burst = saved(tmp_path, f"time,a>b\n{T0},4e9\n{T1},4.003e9\n{T2},7.003e9")
+    assert read_traffic(burst, NETWORK, counters=True).demand.ravel() == pytest.approx([0.08, 80])
+
+
 INFLUX = (
     "#group,false,false,true,true,false,false,true,true\n"
     "#datatype,string,long,dateTime,dateTime,dateTime,double,string,string\n"
@@ -245,6 +286,11 @@ INFLUX = (
         ("slot,a>b (Gbit)\n0,3\n1,6", {"slot": "5m"}, [10, 20]),
         (f"time,src,dst,volume\n{T0},a,b,0\n{T1},a,b,60 Gbit", {}, [0, 200]),
         (f"time,src,dst,bytes,seconds\n{T0},a,b,3e9,60\n{T1},a,b,6e9,60", {}, [400, 800]),
+        (
+            f"_time,src,dst,_value,_field\n{T0},a,b,0,bits_total\n{T1},a,b,3e9,bits_total",
+            {"counters": True},
+            [10],
+        ),
         (f",src,dst,Mbps\n{T0},a,b,4\n{T1},a,b,4", {}, [4, 4]),
         ("time,a>b\n08:00-08:15 2025-03-01,1\n08:15-08:30 2025-03-01,2", {"since": "2025-03-01 08:15"}, [2]),
         (f"time,src,dst,rate (Gbit)\n{T0},a,b,3\n{T1},a,b,6", {}, [3000, 6000]),
@@ -297,6 +343,7 @@ def test_other_traffic_of_these_kinds(tmp_path, text, settings, rates):
             {},
             "Gbit/s for rates.*Gbit/slot for amounts",
         ),
+        (f"_time,src,dst,_value,_field\n{T0},a,b,5,packets", {}, "'packets' counts no bits"),
         (f"time,a>b\n{T0},\n{T1},6 Mb", {}, "Mb/s for rates"),
         (f"time,a>b\n{T0},3\n{T1},6", {"traffic_unit": "Gbit", "slot": "10m"}, "Gbit/slot"),
         (f"time,src,dst,bytes,interval\n{T0},a,b,3e9,60", {}, "--columns duration=interval"),

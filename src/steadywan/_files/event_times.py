@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from steadywan._files.changes_file import read_slot
 from steadywan._files.notes import quoted
 from steadywan._files.text.columns import IGNORED, columns_flag
+from steadywan._files.text.headings import read_heading
 from steadywan._files.text.rates import MISSING
 from steadywan._files.text.table import Row, Table
 from steadywan._files.text.times import is_time, parse_times
@@ -18,9 +19,11 @@ from steadywan._model.traffic import Traffic
 _COUNT = re.compile(r"-?\d{1,7}(?:\.0*)?")  # longer ones are seconds since 1970, or 20250313
 _END_HEADING = re.compile(
     r"duration|until|^(?:end|stop)(?:s|ed)?(?:[ _]?(?:time|slot|date|at)|$)"
-    r"|^(?:recover|resol[vu]|clear|restor|repair|expir)|downtime|^(?:minutes|hours|slots|mttr)$",
+    r"|^(?:recover|resol[vu]|clear|restor|repair|expir)|downtime|^length|^(?:to|up|last)[ _]?slot"
+    r"|(?:^|[\W_])(?:min(?:ute)?s|hours|sec(?:ond)?s|slots|m?ttr)\W?$|\((?:s|min|h)\)",
     re.IGNORECASE,
 )
+_LENGTH_OR_EPOCH = re.compile(r"[\d.]+ ?(?:s|m|min|h)(?: ?\d+ ?[ms])*|1[4-9]\d{8}(?:\d{3})?")
 _SECOND = np.timedelta64(1, "s")
 # The time reader puts a time without a date on 1 January 1970.
 _DATED_FROM = np.datetime64("1970-01-03")
@@ -78,10 +81,15 @@ def refuse_ends(table: Table, rows: list[Row], what: str, remedy: str) -> None:
         if column in used or table.header[column] == IGNORED:
             continue
         ends = _END_HEADING.search(heading) or table.header[column] in ("until", "duration")
+        unknown = read_heading(heading).meaning is None
         for row in rows:
             cell = row.cells[column]
             timed = (":" in cell or cell.count("-") == 2 or cell.count("/") == 2) and is_time(cell)
-            if timed or (ends and cell.casefold() not in MISSING):
+            if (
+                timed
+                or (unknown and _LENGTH_OR_EPOCH.fullmatch(cell))
+                or (ends and cell.casefold() not in MISSING)
+            ):
                 raise row.error(
                     f"{what} holds until another row changes it, so {quoted(heading)} cannot be used. "
                     f"Give {columns_flag('ignore', heading)}, and {remedy}."

@@ -20,7 +20,7 @@ from steadywan._model.arrays import Ints
 _TRAILER = re.compile(r"^(?:Summary\n.*\n.*|Summary:.*|No match.*|--(?:START|END).*)$", re.MULTILINE)
 # One flow's rows that differ under these are the same packets seen twice, or no bytes at all.
 _EXPORTERS = ("ra", "routerip", "peer_ip_src", "peer_src_ip", "exporter", "sampler_address", "agent")
-_NEVER_ADDED = (*_EXPORTERS, "dir", "direction", "_field", "_measurement")
+_NEVER_ADDED = (*_EXPORTERS, "dir", "direction", "sampling_direction", "_field", "_measurement")
 # A packet enters a router once. So ports matter only where the router stands for the packet's source.
 _PORTS = ("iface_in", "in_iface", "in", "input", "in_if")
 _REVERSE = ("obyt", "outbytes")

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator
 
 import numpy as np
+from numpy.typing import NDArray
 
 from steadywan._base.errors import InputError
 from steadywan._base.numbers import duration
@@ -16,6 +17,7 @@ from steadywan._files.traces.window import slot_seconds
 from steadywan._model.arrays import Floats, Ints
 
 _TAG_BITS = 32
+_WRAP = 2**32 * 8e-6  # Mbit, of a 32-bit counter of bytes
 
 
 def series_codes(pairs: Ints, tags: Ints | int = 0) -> Ints:
@@ -166,12 +168,11 @@ class Gatherer:
         step = max(usual_step(np.ceil(waits).astype(np.int64)), 1)
         if self.slot is None:
             self.slot, self._origin = step, on_the_hour(int(start.min()), step)
-        self.notes.add(
-            "took {n} fall{s} of a counter for a reset or wrap, and so for missing.", (rises < 0).sum()
-        )
+        reset = (rises < 0) | _wrapped_resets(series[rows], rises, values[rows + 1])
+        self.notes.add("took {n} fall{s} of a counter for a reset or wrap, and so for missing.", reset.sum())
         # The mean over a missed poll would tell a slot of what came after it.
         missed = waits > 1.5 * max(step, self.slot)
-        rates = np.where((rises < 0) | missed, np.nan, rises / waits)
+        rates = np.where(reset | missed, np.nan, rises / waits)
         end = np.where(missed, start + step, end)
         if self.slot < 1.5 * step:  # a reading a slot, so a poller's delays make no slots of their own
             start, end = (
@@ -180,6 +181,14 @@ class Gatherer:
             )
         self._amounts = False
         self._enter(series[rows], start, end, rates, waits)
+
+
+def _wrapped_resets(series: Ints, rises: Floats, readings: Floats) -> NDArray[np.bool_]:
+    """A collector that takes a reset for a wrap leaps to a multiple of 2³², plus one usual rise."""
+    usual = np.zeros(len(rises))
+    for lag in (1, 2, 3):
+        usual[lag:] = np.fmax(usual[lag:], rises[:-lag] * (series[lag:] == series[:-lag]))
+    return (rises > 100 * usual) & (rises < _WRAP) & (readings >= _WRAP) & (readings % _WRAP < 2 * usual)
 
 
 def _numbered(numbers: dict[int, int], keys: Ints) -> Ints:

@@ -13,9 +13,9 @@ from steadywan._base.read_settings import ReadSettings
 from steadywan._files import limits
 from steadywan._files.names_file import node_lookup
 from steadywan._files.node_lookup import SKIPPED
-from steadywan._files.notes import Notes
+from steadywan._files.notes import Notes, quoted
 from steadywan._files.text.archive import documents
-from steadywan._files.text.columns import IGNORED
+from steadywan._files.text.columns import IGNORED, columns_flag
 from steadywan._files.text.document import is_path, read_document
 from steadywan._files.text.headings import read_heading
 from steadywan._files.text.table import Table, find_table, no_header
@@ -63,7 +63,10 @@ def read_edges(source: Any, network: Network, settings: ReadSettings) -> tuple[T
         found[0], lambda cells: all(any(map(each.match, cells[:200])) for each in _HEADINGS.values())
     )
     if table is None:
-        raise no_header(found[0], "An edges CSV needs the columns time or slot, node, in and out.")
+        raise no_header(
+            found[0],
+            "An edges CSV needs the columns time or slot, node, in and out, or --columns to name them.",
+        )
     return _one_way(table, "in", network), _one_way(table, "out", network)
 
 
@@ -76,6 +79,12 @@ class _NodePairs(Pairs):
         )
 
 
+def _holds_traffic(heading: str) -> bool:
+    """As `in`, `in_rate` and `in (Gbps)` do, but not `in_pps` or `in (%)`."""
+    rest = re.sub(r"^[a-z]+[ _-]*", "", heading, flags=re.IGNORECASE)
+    return not rest or bool(read_heading(heading).written) or read_heading(rest).meaning == "demand"
+
+
 def _one_way(table: Table, way: str, network: Network) -> Traffic:
     header, document = list(table.header), replace(table.document, notes=Notes())
     for role, pattern in _HEADINGS.items():
@@ -86,6 +95,11 @@ def _one_way(table: Table, way: str, network: Network) -> Traffic:
         if len(chosen) > 1:
             raise document.error(
                 f"two columns could be {role}. Say which, with --columns {role}=HEADING.", table.header_line
+            )
+        if role != "node" and not _holds_traffic(heading := table.header[chosen[0]]):
+            raise document.error(
+                f"{quoted(heading)} may be no rate. If it is one, give {columns_flag(role, heading)}.",
+                table.header_line,
             )
         ours = "source" if role == "node" else f"demand ({read_heading(table.header[chosen[0]]).written})"
         for column in columns:

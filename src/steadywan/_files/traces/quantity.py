@@ -20,6 +20,7 @@ _COUNTER_NAME = re.compile(
 )
 _RATE_WORD = re.compile(r"rate|bandwidth|throughput|speed|(?<![a-z])(?:bw|load)", re.IGNORECASE)
 _AMOUNT_WORD = re.compile(r"volume|amount|transferred", re.IGNORECASE)
+_NO_TRAFFIC = re.compile(r"(?:packets|pkts|pps|errors|discards|percent)(?:_total)?$", re.IGNORECASE)
 _REMEDY = "Give --counters to take their differences. If they are none, give --traffic-unit."
 _NO_REAL_RATE = 1e6  # Mbit/s, of a usual flow
 
@@ -76,7 +77,13 @@ def _first_unit(texts: Iterable[str]) -> str:
 def metric_unit(table: Table, metric: str) -> str:
     """The unit in a metric's name. Names outlive the queries that scale them, so the flag comes first."""
     refuse_counter_name(table, metric)
-    return "" if table.document.settings.traffic_unit else read_heading(metric).written
+    if table.document.settings.traffic_unit:
+        return ""
+    if _NO_TRAFFIC.search(metric):
+        raise table.document.error(
+            f"by its name, {quoted(metric)} counts no bits or bytes. If it does, give --traffic-unit."
+        )
+    return read_heading(metric.removesuffix("_total")).written
 
 
 def refuse_counter_name(table: Table, name: str) -> None:
