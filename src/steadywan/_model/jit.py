@@ -16,12 +16,17 @@ def njit(**options: Any) -> Any:
     cache = options.pop("cache", False)
 
     def decorate(function: Any) -> Any:
-        kernel = numba.njit(**options)(function)
+        kernel = numba.njit(no_cfunc_wrapper=True, **options)(function)
         if cache:
             kernel._cache = _ForgivingCache(function)
         return kernel
 
     return decorate
+
+
+def inner(**options: Any) -> Any:
+    """For what only kernels call, and allocates nothing. A way in from Python is slow to compile."""
+    return njit(no_cpython_wrapper=True, _nrt=False, **options)
 
 
 class _ForgivingCache(FunctionCache):  # type: ignore[misc]

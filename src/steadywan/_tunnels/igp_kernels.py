@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from steadywan._model.arrays import Floats, Ints
-from steadywan._model.jit import njit
+from steadywan._model.jit import inner, njit
 
 _NOISE = 1e-12
 
@@ -31,7 +31,7 @@ def push_down(hops: NextHops, arriving: Floats, link_count: int) -> Floats:
     return load
 
 
-@njit(cache=True, nogil=True)
+@inner()
 def _spread(hops: NextHops, origin: int, arriving: Floats, places: Ints, arcs: Ints, shares: Floats) -> int:
     """Write the arcs that one flow crosses, with its share on each by link, and count them."""
     places[0], arriving[origin], waiting, found = origin, 1.0, 1, 0

@@ -7,7 +7,7 @@ a heap under a lower bound, so most of these detours are never searched for.
 import numpy as np
 
 from steadywan._model.arrays import Ints
-from steadywan._model.jit import njit
+from steadywan._model.jit import inner, njit
 from steadywan._tunnels.arcs import FAR, Arcs, Found, Scratch
 from steadywan._tunnels.graph import Graph
 from steadywan._tunnels.search import BARRED, pop, push, record, search
@@ -64,7 +64,8 @@ def _yen(
     keys, items, begins, replaces = detours
     first, tail, head = arcs
     distance, taken = scratch.distance, found.arcs
-    paths = end = 0
+    # Numba compiles a callee once more for each plain constant that could reach it.
+    paths, end, far = 0, np.int64(0), np.int64(FAR)
     for index in range(len(sources)):
         source = sources[index]
         keys[0], items[0], size = estimate[source], -1, 1
@@ -86,9 +87,9 @@ def _yen(
                     total += length[arc]
                     turn += 1
             travelled = total
-            _shift(length, taken, replaces, detour, FAR)
+            _shift(length, taken, replaces, detour, far)
             total += search(arcs, length, estimate, scratch, spur, target)
-            _shift(length, taken, replaces, detour, -FAR)
+            _shift(length, taken, replaces, detour, -far)
             if total > bound:
                 push(keys, items, size, total, detour)
                 size += 1
@@ -103,7 +104,7 @@ def _yen(
                 replaces[entry] = detour if entry == turn else -1
                 node = tail[taken[entry]]
                 distance[node] = BARRED
-                bound = FAR
+                bound = far
                 for arc in range(first[node], first[node + 1]):
                     if arc != taken[entry] and distance[head[arc]] != BARRED:
                         onward = travelled + length[arc] + estimate[head[arc]]
@@ -116,7 +117,7 @@ def _yen(
     return True
 
 
-@njit(cache=True, nogil=True)
+@inner()
 def _shift(length: Ints, taken: Ints, replaces: Ints, detour: int, by: int) -> None:
     """Close or reopen the arcs by which earlier paths leave the place of a detour."""
     while detour >= 0:

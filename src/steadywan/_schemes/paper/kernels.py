@@ -5,14 +5,14 @@ import math
 import numpy as np
 
 from steadywan._model.arrays import Bools, Floats, Ints
-from steadywan._model.jit import njit
+from steadywan._model.jit import inner, njit
 
 # Prices this close, relatively, are a tie: rounding must not decide, or the unit would.
 _TIE = 1e-9
 _NEWTON_STEPS = 1000
 
 
-@njit(cache=True, nogil=True)
+@inner()
 def _cheapest(first: int, last: int, allowed: Bools, price: Floats, length: Floats) -> int:
     """The allowed tunnel of least price, the shortest of those that tie; −1 if there is none."""
     best = -1

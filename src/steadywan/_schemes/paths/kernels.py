@@ -37,7 +37,10 @@ def savings(
 
     `saved` is what that takes off its least cost on its own tunnels, or 0 where that is under the `margin`.
     """
-    cost = np.empty(np.diff(held.flow_start).max())
+    widest = 0
+    for flow in range(len(demand)):  # np.diff would take seconds to compile
+        widest = max(widest, held.flow_start[flow + 1] - held.flow_start[flow])
+    cost = np.empty(widest)
     for flow in range(len(demand)):
         first, last = held.flow_start[flow], held.flow_start[flow + 1]
         now, price = 0.0, prices[row[flow]]

@@ -10,13 +10,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from steadywan._model.arrays import Bools, Floats, Ints
-from steadywan._model.jit import njit
+from steadywan._model.jit import inner, njit
 
 # Reordered sums let the loops over scenarios use vector instructions. Nothing here allocates, and counting
 # references to the arrays would cost more than the arithmetic.
-_OPTIONS = {"fastmath": {"reassoc", "contract", "nsz"}, "error_model": "numpy", "_nrt": False}
-kernel = njit(cache=True, nogil=True, no_cfunc_wrapper=True, **_OPTIONS)
-inner = njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)
+_OPTIONS = {"fastmath": {"reassoc", "contract", "nsz"}, "error_model": "numpy"}
+kernel = njit(cache=True, nogil=True, _nrt=False, **_OPTIONS)
 
 # An unsigned index needs no test for counting from the end.
 Unsigned = NDArray[np.unsignedinteger[Any]]
@@ -72,7 +71,7 @@ def add_loads(flows: Flows, first: int, last: int, load: Floats) -> None:
                         load[link, scenario] += share * flows.demand[flow, scenario]
 
 
-@inner
+@inner(**_OPTIONS)
 def _reprice(links: Links, link: np.uint32, weighted: Floats, demand: Floats) -> tuple[float, float]:
     """Set a link's prices from its loads. Gives their cost to the flow, and how fast that grows."""
     rate = links.stiffness * links.per_capacity[link]
@@ -124,7 +123,7 @@ def link_gap(flows: Flows, links: Links) -> float:
 
 
 # Summed in order: vector gathers are slower than plain loads here.
-@njit(fastmath=False, no_cpython_wrapper=True, no_cfunc_wrapper=True, _nrt=False)
+@inner(fastmath=False)
 def _path_price(links: Unsigned, begin: int, end: int, price: Floats) -> float:
     total = 0.0
     for entry in range(begin, end):
@@ -132,7 +131,7 @@ def _path_price(links: Unsigned, begin: int, end: int, price: Floats) -> float:
     return total
 
 
-@inner
+@inner(**_OPTIONS)
 def _price_tunnels(flows: Flows, links: Links, scratch: Scratch, flow: int) -> float:
     """Put each tunnel's routing and link price in `scratch.cost`. Gives the largest link price."""
     for scenario in range(len(flows.weight)):
@@ -158,7 +157,7 @@ def _price_tunnels(flows: Flows, links: Links, scratch: Scratch, flow: int) -> f
     return dearest
 
 
-@inner
+@inner(**_OPTIONS)
 def _flow_gap(flows: Flows, scratch: Scratch, flow: int) -> float:
     """What the flow would save by its best answer to the present prices."""
     first, last = flows.flow_start[flow], flows.flow_start[flow + 1]
@@ -175,7 +174,7 @@ def _flow_gap(flows: Flows, scratch: Scratch, flow: int) -> float:
     return gap
 
 
-@inner
+@inner(**_OPTIONS)
 def _best_move(flows: Flows, scratch: Scratch, flow: int) -> tuple[int, int, float, float]:
     """The pair of tunnels between which a shift gains most, that gain for a whole share, and a tie's size."""
     first, last = flows.flow_start[flow], flows.flow_start[flow + 1]
@@ -207,7 +206,7 @@ def survey(flows: Flows, links: Links, scratch: Scratch, chosen: Ints, margin: f
     return gap
 
 
-@inner
+@inner(**_OPTIONS)
 def _shift(
     flows: Flows, links: Links, scratch: Scratch, flow: int, giver: int, taker: int, gain: float
 ) -> None:

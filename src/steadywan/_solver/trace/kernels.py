@@ -9,11 +9,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from steadywan._model.arrays import Bools, Floats, Ints
-from steadywan._model.jit import njit
+from steadywan._model.jit import inner, njit
 
-kernel = njit(cache=True, nogil=True, error_model="numpy", _nrt=False, no_cfunc_wrapper=True)
-# Only kernels call these. Ways in from Python would take longer to compile than the loops.
-inner = njit(error_model="numpy", _nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True)
+kernel = njit(cache=True, nogil=True, error_model="numpy", _nrt=False)
 
 # Smaller shares are rounding errors, and costs nearer than this factor tie.
 _DUST = 1e-11
@@ -52,7 +50,7 @@ class Scratch(NamedTuple):
     sign: Floats  # per link, 0 between uses
 
 
-@inner
+@inner(error_model="numpy")
 def _price(flows: Flows, links: Links, scratch: Scratch, flow: int) -> float:
     """Fill in what each tunnel costs to use and to change. Gives the flow's cost, link prices aside."""
     first, slots = flows.flow_start[flow], flows.plan.shape[1]
@@ -77,7 +75,7 @@ def _price(flows: Flows, links: Links, scratch: Scratch, flow: int) -> float:
     return paid
 
 
-@inner
+@inner(error_model="numpy")
 def _route(flows: Flows, scratch: Scratch, flow: int, dearest: int) -> float:
     """Find the cheapest route, or the dearest that the plan uses, and give its cost."""
     first, slots = flows.flow_start[flow], flows.plan.shape[1]
@@ -114,7 +112,7 @@ def _route(flows: Flows, scratch: Scratch, flow: int, dearest: int) -> float:
     return total
 
 
-@inner
+@inner(error_model="numpy")
 def _press(
     flows: Flows, links: Links, scratch: Scratch, flow: int, start: int, stop: int, step: float
 ) -> float:
@@ -144,7 +142,7 @@ def _press(
     return lost
 
 
-@inner
+@inner(error_model="numpy")
 def _shift(flows: Flows, links: Links, scratch: Scratch, flow: int, start: int, stop: int) -> None:
     """Move share to the cheapest route over slots in which the two routes differ, until the gain is gone."""
     first, plan, routes = flows.flow_start[flow], flows.plan, scratch.routes
