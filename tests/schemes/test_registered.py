@@ -2,7 +2,10 @@
 
 import json
 
+import pandas as pd
 import pytest
+
+import steadywan
 
 MODULE = """
 class Longest:
@@ -38,6 +41,14 @@ def test_it_runs_by_name_with_the_settings_that_it_asks_for(cli, files):
     assert cli("init", "wan.db", files[0], "--algorithm=longest", "--window=7").code == 0
     assert cli("step", "wan.db", files[1]).code == 0
     assert "A>C>B" in cli("show", "wan.db").out
+
+
+def test_it_runs_in_a_sweep_and_a_planner(cli, files, tmp_path):
+    grid = 'network = "links.csv"\ntraffic = "traffic.csv"\nalgorithms = "longest"\nwindow = [1, 7]\n'
+    (tmp_path / "grid.toml").write_text(grid)
+    assert cli("sweep", "grid.toml", "--out", "swept", "--workers", 1).code == 0
+    assert pd.read_csv("swept/table.csv")["routing"].tolist() == [20, 40]
+    assert steadywan.Planner(*files, "longest", window=7).decide().splits["A", "B"] == {("A", "C", "B"): 1}
 
 
 @pytest.mark.parametrize(

@@ -43,6 +43,15 @@ def test_reference_cases_are_near_the_optimum(data, name, optimum, target):
         assert figures["flows_changed_per_slot"] <= 3
 
 
+@pytest.mark.parametrize("tunnels", ["auto", "ksp"])
+def test_generated_traffic_is_near_the_optimum(tunnels):
+    network = steadywan.read_network("sndlib/abilene", capacity="10G")
+    traffic = steadywan.generate(network, slots=72, load=0.9, seed=2)
+    result = steadywan.compare(network, traffic, algorithms="steady,sol,opt", start=48, tunnels=tunnels)
+    assert result["opt"]["lower_bound"] <= result["steady"]["total"] <= 1.03 * result["opt"]["lower_bound"]
+    assert result["steady"]["total"] < result["sol"]["total"]
+
+
 def test_light_traffic_never_moves():
     figures, direct = on_triangle(np.random.default_rng(0).uniform(20, 30, 30))
     assert set(direct) == {1}
