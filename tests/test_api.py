@@ -8,6 +8,7 @@ from pathlib import Path
 
 import networkx as nx
 import numpy as np
+import pandas as pd
 import pytest
 
 import steadywan
@@ -98,6 +99,19 @@ def test_errors_name_keywords_in_python_and_flags_in_the_command(run, cli, tmp_p
     with pytest.raises(steadywan.InputError, match="which metric='km' needs"):
         steadywan.compare(run["Network"], run["Traffic"], metric="km")
     assert "--update-weight must be" in cli("compare", "a", "b", "--update-weight=-1").err
+
+
+def test_a_misspelt_keyword_gets_the_nearest_of_the_functions_own():
+    with pytest.raises(steadywan.InputError, match="Did you mean 'algorithms'"):
+        steadywan.compare("links.csv", algorithm="sol")
+    with pytest.raises(steadywan.InputError, match=r"Did you mean 'algorithm'\?"):
+        steadywan.Planner("links.csv", algorithms="sol")
+
+
+def test_a_folder_that_cannot_be_written_names_no_flag():
+    links = pd.DataFrame({"source": ["A"], "target": "B", "capacity": 10})
+    with pytest.raises(steadywan.InputError, match="Give `folder`"):
+        steadywan.compare(links, {("A", "B"): 1}, algorithms="shortest").write(__file__)
 
 
 def test_a_setting_that_no_scheme_uses_gets_a_warning(run):

@@ -35,6 +35,8 @@ def test_links_keep_their_names_and_numbers(decimal):
     [
         WIDE,
         PAIRED,
+        PAIRED.rename_axis("time").reset_index(),
+        LONG.pivot(index="time", columns=["source", "target"]),
         WIDE.rename_axis("time").reset_index(),
         WIDE.tz_localize("UTC").tz_convert("Asia/Tokyo"),
         WIDE.astype("Float64"),
@@ -94,3 +96,80 @@ def test_tunnels_events_and_forecasts_come_from_memory(tmp_path):
 def test_what_cannot_be_meant_gets_a_message(keyword, value):
     with pytest.raises(steadywan.InputError):
         steadywan.compare(LINKS, np.ones((2, 3, 3)), algorithms="shortest", **{keyword: value})
+
+
+NUMBERED = pd.DataFrame({"source": [0, 1, 0], "target": [1, 2, 2], "capacity": 100})
+ONE_WAY = pd.DataFrame([[0, 1, 0], [0, 0, 5], [0, 0, 0]])
+
+
+@pytest.mark.parametrize(
+    "matrix",
+    [
+        ONE_WAY.loc[[1, 0], [1, 2]],
+        ONE_WAY.rename_axis(index="source", columns="target").T,
+        ONE_WAY.T.rename_axis(index="dst"),
+        ONE_WAY.T.rename_axis(columns="from"),
+        ONE_WAY.astype("Int64").to_numpy(object),
+        pd.DataFrame({"source": [0, 1], "demand": [1, 5]}, pd.Index([1, 2], name="target")),
+    ],
+)
+def test_a_matrix_of_numbered_nodes_keeps_its_direction(matrix):
+    assert rates(steadywan.read_traffic(matrix, NUMBERED)) == {("0", "1"): [1], ("1", "2"): [5]}
+
+
+@pytest.mark.parametrize("traffic", [WIDE.to_dict("list"), dict(WIDE.items()), LONG.to_dict("records")])
+def test_a_table_in_plain_containers_is_told_to_become_a_frame(traffic):
+    with pytest.raises(steadywan.InputError, match="as a DataFrame"):
+        steadywan.read_traffic(traffic, NETWORK)
+
+
+def test_a_plan_answers_to_the_users_own_nodes():
+    plan = steadywan.Planner(NUMBERED, {(0, 1): 10}, "shortest").decide()
+    assert plan.splits == {("0", "1"): {("0", "1"): 1}}
+    assert plan.splits[0, 1][0, 1] == plan.splits.get((np.int64(0), 1)).get((0, 1)) == 1
+    assert plan.utilization[0, 1] == pytest.approx(0.1)
+    assert ((0, 1) in plan.splits, (1, 0) in plan.splits) == (True, False)
+    with pytest.raises(KeyError):
+        plan.splits[1, 0]
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {"prices": {(0, 1): 3}},
+        {"prices": pd.Series({(0, 1): 3})},
+        {"tunnels": {(0, 1): [[0, 2, 1]]}},
+        {"tunnels": pd.Series([[0, 2, 1]])},
+    ],
+)
+def test_settings_by_pair_come_as_a_dict_or_a_series(settings):
+    assert steadywan.compare(NUMBERED, {(0, 1): 10}, algorithms="sol", **settings)["sol"]["routing"] == 20
+
+
+def test_a_schedule_is_scored_from_a_frame():
+    changes = pd.DataFrame({"slot": 0, "tunnel": [0, 1], "share": [0.25, 0.75]})
+    result = steadywan.score(NUMBERED, {(0, 1): 8}, changes, tunnels=[[0, 1], [0, 2, 1]])
+    assert result["changes"]["routing"] == 8 * (0.25 + 2 * 0.75)
+    with pytest.raises(steadywan.InputError, match="The changes must be a path or"):
+        steadywan.score(NUMBERED, {(0, 1): 8}, None, tunnels=[[0, 1]])
+
+
+@pytest.mark.parametrize("answer", ["text", {1: 2}, [[1], [1, 2]]])
+def test_what_a_plug_in_gives_must_be_numbers(answer):
+    class Own:
+        def decide(self, *_):
+            return answer
+
+        predict = observe = decide
+
+    for keywords in ({"algorithms": Own()}, {"algorithms": "sol", "beta": Own().decide}):
+        with pytest.raises(steadywan.InputError, match=r"for each of the \d+ tunnels"):
+            steadywan.compare(NUMBERED, {(0, 1): 8}, **keywords)
+
+
+def test_slips_in_a_call_get_a_message():
+    planner = steadywan.Planner(NUMBERED, {(0, 1): 8}, "shortest")
+    with pytest.raises(steadywan.InputError, match="must be a rate"):
+        planner.set_capacity(0, 1, pd.NA)
+    with pytest.raises(steadywan.InputError, match="must be a path"):
+        steadywan.compare(NUMBERED, {(0, 1): 8}, algorithms="shortest").write(None)

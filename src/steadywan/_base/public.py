@@ -9,8 +9,8 @@ from dataclasses import fields
 from functools import wraps
 from typing import Any, ParamSpec, TypeVar
 
-from steadywan._base.errors import InputError
-from steadywan._base.option import Options, flag
+from steadywan._base.errors import InputError, suggestion
+from steadywan._base.option import Options, flag, setting_named
 from steadywan._base.settings import Settings
 
 P = ParamSpec("P")
@@ -39,6 +39,8 @@ def public(
         signature = inspect.signature(function)
         own = [each for each in signature.parameters.values() if each.kind is not each.VAR_KEYWORD]
         names = [*signature.parameters, *(entry.name for entry in fields(Settings))]
+        offered = [each.name for each in own if each.name != "self"]
+        offered += [entry.name for entry in fields(options or Options)]
 
         @wraps(function)
         def call(*arguments: P.args, **keywords: P.kwargs) -> R:
@@ -48,6 +50,9 @@ def public(
                 with errors_as_raised():
                     for name in keywords.keys() & without:
                         raise InputError(f"{flag(name)} has no meaning here. Leave it out.")
+                    for name in keywords:
+                        if setting_named(name) not in offered:
+                            raise InputError(f"There is no setting {name!r}. {suggestion(name, offered)}")
                     return function(*arguments, **keywords)
             except InputError as error:
                 error.args = (_with_keywords(str(error), names),)
@@ -74,7 +79,7 @@ def public(
 
 def _with_keywords(message: str, names: list[str]) -> str:
     """`--start 3` becomes `start=3`."""
-    by_flag = {flag(name): name for name in names}
+    by_flag = {flag(name): name for name in names} | {"--out": "folder"}  # of the `write` methods
     words: dict[str, Any] = {entry.name: entry.metadata["option"].choices for entry in fields(Settings)}
     words |= {"forecast": ("oracle", "auto"), "algorithms": ("steady",)}
 

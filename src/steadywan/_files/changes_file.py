@@ -3,6 +3,7 @@
 import os
 from collections.abc import Iterator
 from contextlib import suppress
+from typing import Any
 
 import numpy as np
 
@@ -27,11 +28,9 @@ _CHARACTERS_A_PIECE = 1 << 20
 Changes = np.ndarray[tuple[int, ...], np.dtype[np.void]]
 
 
-def read_changes(
-    path: str | os.PathLike[str], tunnels: Tunnels, scored: range, settings: ReadSettings
-) -> Schedule:
+def read_changes(path: Any, tunnels: Tunnels, scored: range, settings: ReadSettings) -> Schedule:
     """The file's split for each scored slot. The caller checks that the shares add up."""
-    table = read_table(path, settings, *_COLUMNS)
+    table = read_table(path, settings, *_COLUMNS, name="changes")
     position = dict.fromkeys(tunnels.left_out if isinstance(tunnels, ListedTunnels) else (), _LEFT_OUT)
     position |= {tunnels.key_name(key): index for index, key in enumerate(tunnels.key.tolist())}
     pieces = track(_pieces(table, position), f"Reading {table.document.name}")

@@ -7,7 +7,7 @@ from typing import Any
 
 from steadywan._base.errors import InputError, suggestion
 from steadywan._base.settings import Settings
-from steadywan._files.text.in_memory import is_frame
+from steadywan._files.text.in_memory import is_labelled
 from steadywan._files.traces.read import load_traffic
 from steadywan._forecast.catalogue import LEARNING
 from steadywan._forecast.forecaster import Forecaster
@@ -24,9 +24,9 @@ def make_forecaster(
 ) -> Forecaster:
     """`trace` is the whole scaled trace in a replay, and None in live operation, where no future exists."""
     choice = settings.forecast
-    if is_frame(choice):
+    if is_labelled(choice):
         choice = load_traffic(choice, network, replace(settings, counters=False))
-    if settings.forecast_error and choice != "oracle":
+    if settings.forecast_error and not (isinstance(choice, str) and choice == "oracle"):
         raise InputError(
             "--forecast-error is the error of the oracle. Add --forecast oracle, or leave it out."
         )
@@ -55,6 +55,7 @@ def _users_own(choice: Any) -> Forecaster:
     methods = (getattr(choice, name, None) for name in ("observe", "predict"))
     if isinstance(choice, type) or not all(map(callable, methods)):
         raise InputError(
-            "forecast must be a name, a file, or an instance with observe(demand) and predict(slots) methods."
+            "forecast must be a name, a file, a DataFrame, or an instance with observe(demand) and "
+            "predict(slots) methods."
         )
     return choice

@@ -23,6 +23,14 @@ def read_only(array: NDArray[Any]) -> NDArray[Any]:
     return view
 
 
+def users_floats(answer: Any) -> Floats:
+    """What a plug-in gave, or a lone NaN, which no check lets pass, if that is not made of numbers."""
+    try:
+        return np.asarray(answer, np.float64)
+    except (TypeError, ValueError):
+        return np.array(np.nan)
+
+
 def coarse(values: Floats, kept_bits: int = 30) -> Floats:
     """`values` without their last bits, in which a change of unit leaves noise that would break ties."""
     dropped = 53 - kept_bits

@@ -7,7 +7,7 @@ import numpy as np
 
 from steadywan._base.errors import InputError
 from steadywan._base.settings import Settings
-from steadywan._model.arrays import Floats
+from steadywan._model.arrays import Floats, users_floats
 from steadywan._model.network import Network
 from steadywan._model.prices import Prices
 from steadywan._model.tunnels import Tunnels
@@ -82,7 +82,7 @@ class Costs:
 
 
 def _users_price(name: str, function: PriceFunction, tunnels: Tunnels, demand: Floats) -> Floats:
-    price = np.asarray(function(tunnels, demand) if callable(function) else function, np.float64)
+    price = users_floats(function(tunnels, demand) if callable(function) else function)
     if price.shape not in ((), (len(tunnels),)) or not (np.isfinite(price) & (price >= 0)).all():
         raise InputError(
             f"{name} must give one finite price of 0 or more for each of the {len(tunnels)} tunnels."

@@ -2,6 +2,7 @@
 
 import json
 import logging
+import os
 import re
 import tempfile
 from collections.abc import Iterable
@@ -22,6 +23,12 @@ log = logging.getLogger("steadywan")
 
 _FILES = ("summary.json", "tunnels.csv", "changes-*.csv", "slots.csv", "report.html")
 _LONGEST_NAME = 50
+
+
+def as_folder(folder: object) -> Path:
+    if not isinstance(folder, str | os.PathLike):
+        raise InputError(f"The folder must be a path, not {folder!r:.60}.")
+    return Path(folder)
 
 
 def check_folder(folder: Path, inputs: Iterable[object] = (), files: Iterable[str] = _FILES) -> None:

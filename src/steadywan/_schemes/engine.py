@@ -5,7 +5,7 @@ import numpy as np
 from steadywan._base.errors import InputError
 from steadywan._base.settings import Settings
 from steadywan._forecast.outlook import Outlook
-from steadywan._model.arrays import Floats, read_only
+from steadywan._model.arrays import Floats, read_only, users_floats
 from steadywan._model.costs import Costs
 from steadywan._model.overlay import Overlay
 from steadywan._model.tunnels import Tunnels
@@ -93,7 +93,7 @@ class Engine:
             overlay, proposed = taken_in(overlay, self.options, answer)
             installed = overlay.tunnels.carry(installed, tunnels)
         else:
-            proposed = np.asarray(answer, np.float64)
+            proposed = users_floats(answer)
         if fault := split_fault(overlay, proposed):
             raise InputError(f"{type(self.scheme).__name__}.decide gave no valid split: {fault}.")
         shares = without_noise(overlay, proposed, installed)
@@ -124,7 +124,7 @@ def split_fault(overlay: Overlay, shares: Floats) -> str | None:
     """What keeps `shares` from being a split, if anything."""
     tunnels = overlay.tunnels
     if shares.shape != (len(tunnels),):
-        return f"it has shape {shares.shape}, and there are {len(tunnels)} tunnels"
+        return f"it has shape {shares.shape}, and must hold a number for each of the {len(tunnels)} tunnels"
     barred = "" if overlay.barred is None else ", or is barred, as by --max-stretch"
     for wrong, reason in (
         (~(shares >= -_SUM_TOLERANCE), "a share must be 0 or more"),

@@ -159,7 +159,7 @@ class Planner:
             for pair in (ends, ends[::-1])[: 2 - one_way]
             if pair in network.link_index
         ]
-        rate = 0.0 if capacity in (0, "0") else rate_setting("capacity", capacity)
+        rate = 0.0 if str(capacity) in ("0", "0.0") else rate_setting("capacity", capacity)
         wanted = network.capacity[links] if rate is None else rate
         if (self._capacity[links] != wanted).any():
             self._capacity[links], self._is_current = wanted, False

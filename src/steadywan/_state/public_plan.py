@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
@@ -19,7 +19,27 @@ if TYPE_CHECKING:
 
 Pair = tuple[str, str]
 Splits = dict[Pair, dict[tuple[str, ...], float]]
+Value = TypeVar("Value")
 _ROWS_SHOWN = 20
+
+
+class _ByNodes(dict[Any, Value]):
+    """Its keys hold names as text. A user's nodes, such as NetworkX's numbers, find them as well."""
+
+    def __missing__(self, nodes: Any) -> Value:
+        if nodes not in self:
+            raise KeyError(nodes)
+        return self[_names(nodes)]
+
+    def __contains__(self, nodes: object) -> bool:
+        return super().__contains__(_names(nodes))
+
+    def get(self, nodes: Any, default: Any = None) -> Any:
+        return super().get(_names(nodes), default)
+
+
+def _names(nodes: Any) -> Any:
+    return tuple(map(str, nodes)) if isinstance(nodes, tuple) else nodes
 
 
 @dataclass(frozen=True)
@@ -75,10 +95,10 @@ class Plan:
         used = utilization(
             tunnels.link_load(self._demand[tunnels.flow] * self.shares), self._overlay.capacity
         )
-        return {
-            (network.nodes[source], network.nodes[target]): float(used[link])
+        return _ByNodes(
+            ((network.nodes[source], network.nodes[target]), float(used[link]))
             for (source, target), link in network.link_index.items()
-        }
+        )
 
     @property
     def peak_utilization(self) -> float:
@@ -107,14 +127,13 @@ class Plan:
 
     def _splits(self, shares: Floats, flows: Any) -> Splits:
         tunnels, nodes = self.tunnels, self.tunnels.network.nodes
-        return {
-            (nodes[tunnels.source[flow]], nodes[tunnels.target[flow]]): {
-                tuple(tunnels.path(at)): float(shares[at])
-                for at in range(tunnels.flow_start[flow], tunnels.flow_start[flow + 1])
-                if shares[at]
-            }
-            for flow in flows
-        }
+        splits: Splits = _ByNodes()
+        for flow in flows:
+            own = range(tunnels.flow_start[flow], tunnels.flow_start[flow + 1])
+            splits[nodes[tunnels.source[flow]], nodes[tunnels.target[flow]]] = _ByNodes(
+                (tuple(tunnels.path(at)), float(shares[at])) for at in own if shares[at]
+            )
+        return splits
 
     def _rows(self) -> list[tuple[str, str, tuple[str, ...], float, float]]:
         return [

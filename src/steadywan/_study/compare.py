@@ -10,6 +10,7 @@ from steadywan._base.keywords import Keywords, ScoreKeywords
 from steadywan._base.public import public
 from steadywan._base.settings import Settings
 from steadywan._files.changes_file import read_changes
+from steadywan._files.text.document import is_path
 from steadywan._inputs.forecasts import make_forecaster
 from steadywan._inputs.prepare import prepare
 from steadywan._model.arrays import Floats
@@ -35,7 +36,7 @@ from steadywan._study.path_gap import grew_its_tunnels, hardest_slot, other_path
 
 log = logging.getLogger("steadywan")
 
-Algorithms = str | Iterable[str | Scheme] | Mapping[str, str | Scheme]
+Algorithms = str | Scheme | Iterable[str | Scheme] | Mapping[str, str | Scheme]
 
 # The size, in slots times links of tunnels, at which each takes a few minutes.
 _LARGEST_UNASKED = {"min-mlu": 1.5e8, "igp": 1.5e8, "static": 1.5e8, "opt": 1.5e8}
@@ -115,15 +116,16 @@ def compare(
 
 @public(Settings)
 def score(
-    network: Any, traffic: Any, changes: str | Path, *, tunnels: Any, **settings: Unpack[ScoreKeywords]
+    network: Any, traffic: Any, changes: Any, *, tunnels: Any, **settings: Unpack[ScoreKeywords]
 ) -> Comparison:
-    """Score the schedule in a changes CSV, whose tunnels are those of the tunnels CSV."""
-    path, chosen = Path(changes), Settings.of({**settings, "tunnels": tunnels})
-    all_paths = chosen.load is not None and grew_its_tunnels(path.parent / "summary.json")
+    """Score the schedule in a changes CSV or DataFrame, whose tunnels are those of the tunnels CSV."""
+    chosen, on_disk = Settings.of({**settings, "tunnels": tunnels}), is_path(changes)
+    path = Path(changes if on_disk else "changes")
+    all_paths = chosen.load is not None and on_disk and grew_its_tunnels(path.parent / "summary.json")
     prepared = prepare(network, traffic, chosen, load_on_all_paths=all_paths)
     problem = prepared.problem
-    notes = _logged_once((*prepared.notes, *_load_notes(chosen, all_paths)))
-    schedule = read_changes(path, problem.tunnels, problem.scored, prepared.settings)
+    notes = _logged_once((*prepared.notes, *_load_notes(chosen, all_paths, on_disk)))
+    schedule = read_changes(changes, problem.tunnels, problem.scored, prepared.settings)
     outcome = score_splits(problem, _checked_splits(problem, schedule, path)).outcome(seconds=0.0)
     outcomes = {path.stem.removeprefix("changes-") or "schedule": outcome}
     return Comparison(Results(problem=problem, settings=prepared.settings, outcomes=outcomes, notes=notes))
@@ -148,9 +150,14 @@ def _history_notes(problem: Problem) -> Iterator[str]:
         )
 
 
-def _load_notes(settings: Settings, all_paths: bool) -> Iterator[str]:
+def _load_notes(settings: Settings, all_paths: bool, on_disk: bool) -> Iterator[str]:
     if all_paths:
         yield "--load was measured over all paths, as in the run whose summary.json lies beside the schedule."
+    elif settings.load is not None and not on_disk:
+        yield (
+            "--load was measured over the given tunnels. If the schedule comes from a run that gained paths, "
+            "it was made for other demand: give --scale instead, as in that run's summary."
+        )
     elif settings.load is not None and (settings.events is not None or settings.fail_random):
         yield (
             "--load was measured over all tunnels of the file. If some were added after failures, the "
@@ -185,6 +192,8 @@ def _checked_splits(problem: Problem, schedule: Schedule, path: Path) -> Iterato
 def _named(algorithms: Algorithms) -> dict[str, str | Scheme]:
     if isinstance(algorithms, str):
         algorithms = [name.strip().lower() for name in algorithms.split(",") if name.strip()]
+    elif not isinstance(algorithms, Iterable):
+        algorithms = [algorithms]
     named = dict(algorithms) if isinstance(algorithms, Mapping) else {}
     for scheme in () if isinstance(algorithms, Mapping) else algorithms:
         name = scheme if isinstance(scheme, str) else getattr(scheme, "name", type(scheme).__name__)

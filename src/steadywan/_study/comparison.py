@@ -6,6 +6,7 @@ from typing import Any
 
 from steadywan._base.errors import suggestion
 from steadywan._base.extras import import_extra
+from steadywan._base.public import public
 from steadywan._model.arrays import Floats
 from steadywan._model.tunnels import Tunnels
 from steadywan._replay.results import Results
@@ -55,11 +56,12 @@ class Comparison:
         """A scheme's shares, one array a scored slot."""
         return iter(self._results.outcomes[self._known(scheme)].schedule)
 
+    @public()
     def write(self, folder: str | Path) -> None:
         """Write summary.json, tunnels.csv, a changes CSV for each scheme, slots.csv and report.html."""
-        from steadywan._report.folder import write_folder
+        from steadywan._report.folder import as_folder, write_folder
 
-        write_folder(self._results, Path(folder))
+        write_folder(self._results, as_folder(folder))
 
     def to_text(self, *, verbose: bool = False) -> str:
         """What the command prints: the answer and one table or, with `verbose`, every figure."""

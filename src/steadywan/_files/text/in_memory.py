@@ -1,7 +1,7 @@
 """Data frames, dicts and lists as CSV, so that they take the same route as files."""
 
 import re
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sized
 from datetime import date
 from typing import Any
 
@@ -9,11 +9,14 @@ import numpy as np
 
 from steadywan._base.errors import InputError
 from steadywan._files.text.csv_writing import csv_line
+from steadywan._model.arrays import Floats
 from steadywan._model.names import join_names
 from steadywan._model.tunnels import Tunnels
 
 _Rows = Iterator[Iterable[Any]]
 _INDEX_NAMES = {2: ("source", "target"), 3: ("time", "source", "target")}
+# The column that the values of a series fill, by what it is passed as.
+_VALUE_HEADINGS = {"prices": "price", "events": "capacity"}
 
 
 def is_frame(source: Any) -> bool:
@@ -24,6 +27,20 @@ def is_frame(source: Any) -> bool:
 def is_labelled(source: Any) -> bool:
     """A data frame, a series or a dict."""
     return is_frame(source) or hasattr(source, "to_frame") or isinstance(source, Mapping)
+
+
+def numbers_of(objects: Any) -> Floats:
+    """An array of objects, as a frame of nullable numbers gives."""
+    try:
+        return np.where(np.vectorize(_is_missing, [bool])(objects), np.nan, objects).astype(np.float64)
+    except (TypeError, ValueError):
+        raise InputError(
+            "traffic: a list or an array must hold only numbers. Pass records as a DataFrame."
+        ) from None
+
+
+def _is_missing(value: Any) -> bool:
+    return value is None or str(value) in ("NaT", "<NA>")
 
 
 def as_csv(source: Any, name: str, decimal: str | None) -> tuple[bytes, str | None]:
@@ -41,7 +58,7 @@ def as_csv(source: Any, name: str, decimal: str | None) -> tuple[bytes, str | No
         if isinstance(value, str):
             has_commas = has_commas or bool(re.fullmatch(r"[-\d.]+,\d+\D*", value))
             return value
-        return None if value is None or str(value) in ("NaT", "<NA>") else value
+        return None if _is_missing(value) else value
 
     text = "".join(csv_line(map(cell, row)) for row in _rows(source, name))
     return text.encode(errors="replace"), decimal or (None if has_commas else "point")
@@ -54,8 +71,12 @@ def _rows(source: Any, name: str) -> _Rows:
         return _frame_rows(source)
     if is_labelled(source):
         if not isinstance(source, Mapping) and source.index.nlevels > 2:
-            return _frame_rows(source.to_frame(source.name or "demand"))
-        return _matrix_rows(source)
+            return _frame_rows(source.to_frame(source.name or _VALUE_HEADINGS.get(name, "demand")))
+        if name == "tunnels":  # a column of paths, or each flow's list of them
+            listed = [each for _, each in source.items()]
+            by_flow = isinstance(source, Mapping) and all(map(_holds_several, listed))
+            return _rows([path for paths in listed for path in paths] if by_flow else listed, name)
+        return _pair_rows(source, name)
     if name == "tunnels" and isinstance(source, Iterable):
         return iter([("path",), *((path,) for path in source)])
     raise InputError(f"The {name} must be a path or a pandas DataFrame, not {source!r:.60}.")
@@ -67,25 +88,59 @@ def _tunnel_rows(tunnels: Tunnels) -> _Rows:
         yield tunnels.key_name(key), tunnels.path(place)
 
 
-def _matrix_rows(rates: Any) -> _Rows:
-    """A rate by pair. A row taken from a data frame is named by its time."""
-    pairs, values = zip(*rates.items(), strict=True) if len(rates) else ((), ())
-    time = getattr(rates, "name", None)
-    yield ("time", *pairs) if isinstance(time, date) else pairs
-    yield (time, *values) if isinstance(time, date) else values
+def _holds_several(value: Any) -> bool:
+    return isinstance(value, Sized) and not isinstance(value, str) and getattr(value, "ndim", 1) > 0
+
+
+def _pair_rows(source: Any, name: str) -> _Rows:
+    """A value by pair. A row taken from a data frame is named by its time."""
+    pairs, values = zip(*source.items(), strict=True) if len(source) else ((), ())
+    if any(map(_holds_several, values)):
+        raise InputError(
+            f"{name}: a dict holds one value for each (source, target). Pass more than that as a DataFrame."
+        )
+    time = getattr(source, "name", None)
+    heading, stamp = (("time",), (time,)) if isinstance(time, date) else ((), ())
+    if name == "prices" and all(isinstance(pair, tuple) and len(pair) == 2 for pair in pairs):
+        yield *heading, "source", "target", "price"
+        yield from ((*stamp, *pair, value) for pair, value in zip(pairs, values, strict=True))
+    else:
+        yield *heading, *pairs
+        yield *stamp, *values
+
+
+def _heading(label: Any) -> Any:
+    """`reset_index` pads the time's heading to the depth of the pairs' headings."""
+    return label[0] if isinstance(label, tuple) and all(part == "" for part in label[1:]) else label
+
+
+def _has_targets_down_the_side(frame: Any) -> bool:
+    from steadywan._files.text.headings import read_heading  # which imports this module
+
+    side, top, *columns = (
+        read_heading(str(each)).meaning for each in (frame.index.name, frame.columns.name, *frame.columns)
+    )
+    return (side == "target" and "source" not in columns) or (top == "source" and side is None)
 
 
 def _frame_rows(frame: Any) -> _Rows:
     index, names = frame.index, list(frame.index.names)
-    if not any(names):
-        if index.dtype.kind in "iu" and set(index) != set(frame.columns):
+    if frame.columns.nlevels == 3 and len(frame.columns.unique(0)) == 1:
+        frame = frame.droplevel(0, axis=1)  # the name of the values, which `pivot` and `unstack` leave
+    if index.nlevels == frame.columns.nlevels == 1 and _has_targets_down_the_side(frame):
+        names = ["target/source"]
+    elif not any(names):
+        # Numbers both down the side and across the top are nodes, unless both only count.
+        counting = all(list(axis) == list(range(len(axis))) for axis in frame.axes)
+        numbered = frame.columns.dtype.kind in "iu" and not counting
+        if index.dtype.kind in "iu" and not numbered and set(index) != set(frame.columns):
             names = []  # the rows' positions, which mean nothing
         elif index.dtype.kind == "M":
             names = ["time"]
         else:
             names = list(_INDEX_NAMES.get(index.nlevels, [""] * index.nlevels))
     kept = [level for level, each in enumerate(names) if each not in list(frame.columns)]
-    yield *(names[level] for level in kept), *frame.columns
+    yield *(names[level] for level in kept), *map(_heading, frame.columns)
     for label, *cells in frame.itertuples(name=None):
         labels = label if index.nlevels > 1 else (label,)
         yield *(labels[level] for level in kept), *cells

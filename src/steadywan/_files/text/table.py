@@ -7,13 +7,13 @@
 Columns go by the meanings of `headings`, so `Src` and `from` are both `source`.
 """
 
-import os
 import re
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import islice
+from typing import Any
 
 from steadywan._base.errors import InputError
 from steadywan._base.read_settings import ReadSettings
@@ -229,12 +229,12 @@ class Row:
             raise self.error(f"the {what} {problem}") from None
 
 
-def read_table(path: str | os.PathLike[str], settings: ReadSettings, *required: str) -> Table:
+def read_table(path: Any, settings: ReadSettings, *required: str, name: str = "table") -> Table:
     """The table whose header has a column for each meaning in `required`.
 
     Repairs are in `table.document.notes.about(name)` once the rows have been read.
     """
-    document = read_document(path, settings)
+    document = read_document(path, settings, name=name)
     table = find_table(document, having(*required))
     if table is None:
         raise no_header(document, f"It needs a header row with the columns {', '.join(required)}.", *required)

@@ -27,7 +27,7 @@ from steadywan._files.text.archive import display_name, documents
 from steadywan._files.text.columns import by_number
 from steadywan._files.text.csv_writing import ESTIMATE_MARK
 from steadywan._files.text.document import Document, UnknownFormatError, is_path, read_document
-from steadywan._files.text.in_memory import is_labelled
+from steadywan._files.text.in_memory import is_labelled, numbers_of
 from steadywan._files.text.times import time_in_name
 from steadywan._files.text.workbook import is_spreadsheet
 from steadywan._files.text.xml_tree import is_xml
@@ -77,6 +77,8 @@ def load_traffic(
     if isinstance(source, np.ndarray | list | tuple):
         with suppress(ValueError):  # rows of unequal length, which are refused below
             source = np.asanyarray(source)
+        if isinstance(source, np.ndarray) and source.dtype.hasobject:
+            source = numbers_of(source)
     name = (
         source.name
         if isinstance(source, Answer)

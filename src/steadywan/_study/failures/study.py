@@ -22,7 +22,7 @@ from steadywan._inputs.prepare import prepare
 from steadywan._model.arrays import Ints
 from steadywan._model.problem import Problem
 from steadywan._replay.replay import replay_online
-from steadywan._report.folder import check_folder, write_text
+from steadywan._report.folder import as_folder, check_folder, write_text
 from steadywan._schemes.catalogue import make_scheme
 from steadywan._study.failures.analysis import Analysis, Effect, Split
 from steadywan._study.failures.busy import affordable_count, choose_busy_slots
@@ -63,9 +63,10 @@ class Failures:
             raise InputError(f"There is no table {table!r}. {suggestion(str(table), COLUMNS)}")
         return import_extra("pandas", "plot").DataFrame(self[table], columns=COLUMNS[table])
 
+    @public()
     def write(self, folder: str | Path) -> None:
         """Write failures.html, failures.json, failures.csv, link-loads.csv and upgrades.csv."""
-        folder = Path(folder)
+        folder = as_folder(folder)
         check_folder(folder, self._inputs, FILES)
         write_text(folder / "failures.json", json.dumps(self._found, indent=2, allow_nan=False) + "\n")
         for table, name in _CSVS.items():
