@@ -62,7 +62,7 @@ def read_sweep(path: Path) -> list[Cell]:
         raise InputError(f"{path} is not UTF-8 text, which TOML must be. Save it as UTF-8.") from None
     except tomllib.TOMLDecodeError as error:
         raise InputError(
-            f"{path} is not valid TOML: {error}. Correct it; docs/sweeps.md has an example."
+            f"{path} is not valid TOML: {error}. Correct it; docs/guides/sweeps.md has an example."
         ) from None
     return cells_of(grid, path.parent, str(path))
 
