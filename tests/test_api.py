@@ -1,4 +1,4 @@
-"""What docs/api.md promises."""
+"""What docs/reference/python.md promises."""
 
 import inspect
 import re
@@ -16,7 +16,7 @@ from steadywan._base.keywords import Keywords, ReadKeywords
 from steadywan._base.read_settings import ReadSettings
 from steadywan._base.settings import Settings
 
-PAGE = (Path(__file__).parents[1] / "docs" / "api.md").read_text(encoding="utf-8")
+PAGE = (Path(__file__).parents[1] / "docs" / "reference" / "python.md").read_text(encoding="utf-8")
 
 
 class Keeper:

@@ -55,7 +55,7 @@ def test_the_readme_lists_every_page():
 
 
 def test_the_api_page_covers_every_public_name():
-    page = (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
+    page = (ROOT / "docs" / "reference" / "python.md").read_text(encoding="utf-8")
     assert [
         name for name in steadywan.__all__ if f"`{name}" not in page or not getattr(steadywan, name)
     ] == []
