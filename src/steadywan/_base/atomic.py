@@ -2,7 +2,7 @@
 
 import os
 import secrets
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
@@ -16,15 +16,23 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
     partial = final.with_name(f".{final.name[:100]}.{secrets.token_hex(4)}{PARTIAL}")
     try:
         yield partial
+        put_in_place({partial: final})
+    finally:
+        with suppress(OSError):
+            partial.unlink()
+
+
+def put_in_place(finals: Mapping[Path, Path]) -> None:
+    """Move written files to their final names, durably. Each folder is synced once."""
+    for partial, final in finals.items():
         with partial.open("r+b") as file:
             os.fsync(file.fileno())
         if final.exists():
             partial.chmod(final.stat().st_mode)
+    for partial, final in finals.items():
         partial.replace(final)
-        sync_folder(final.parent)
-    finally:
-        with suppress(OSError):
-            partial.unlink()
+    for folder in {final.parent for final in finals.values()}:
+        sync_folder(folder)
 
 
 def sync_folder(folder: Path) -> None:

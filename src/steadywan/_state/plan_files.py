@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from steadywan._base.atomic import put_in_place
 from steadywan._base.errors import InputError
 from steadywan._devices.device import PhaseTexts
 from steadywan._model.arrays import Floats, Ints
@@ -132,10 +133,11 @@ def publishing(folder: Path | None, files: Callable[[], Files]) -> Iterator[None
             ) from None
         yield
         _clear(folder, hidden)
-        # plan.json comes last, so a folder that has it is whole.
         for name in written:
             (folder / name).parent.mkdir(exist_ok=True)
-            (hidden / name).replace(folder / name)
+        # plan.json comes last, so a folder that has it is whole, even after a power cut.
+        for names in (written[:-1], written[-1:]):
+            put_in_place({hidden / name: folder / name for name in names})
     finally:
         if hidden:
             shutil.rmtree(hidden, ignore_errors=True)
