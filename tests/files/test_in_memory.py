@@ -123,6 +123,12 @@ def test_a_table_in_plain_containers_is_told_to_become_a_frame(traffic):
         steadywan.read_traffic(traffic, NETWORK)
 
 
+@pytest.mark.parametrize("matrix", [ONE_WAY, ONE_WAY.to_numpy()])
+def test_nodes_that_became_floats_keep_their_numbers(matrix):
+    found = rates(steadywan.read_traffic(matrix, NUMBERED.astype(float).iloc[[1, 0, 2]]))
+    assert found == {("0.0", "1.0"): [1], ("1.0", "2.0"): [5]}
+
+
 def test_a_plan_answers_to_the_users_own_nodes():
     plan = steadywan.Planner(NUMBERED, {(0, 1): 10}, "shortest").decide()
     assert plan.splits == {("0", "1"): {("0", "1"): 1}}
@@ -162,6 +168,8 @@ def test_what_a_plug_in_gives_must_be_numbers(answer):
 
         predict = observe = decide
 
+    with pytest.raises(steadywan.InputError, match="must return finite rates"):
+        steadywan.Planner(NUMBERED, {(0, 1): 8}, "sol", forecast=Own()).decide()
     for keywords in ({"algorithms": Own()}, {"algorithms": "sol", "beta": Own().decide}):
         with pytest.raises(steadywan.InputError, match=r"for each of the \d+ tunnels"):
             steadywan.compare(NUMBERED, {(0, 1): 8}, **keywords)

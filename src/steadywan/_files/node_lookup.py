@@ -16,6 +16,7 @@ from steadywan._model.network import Network
 SKIPPED = -1  # in place of a node or a pair whose traffic --names leaves out
 UNKNOWN = -2
 _ADDRESS = re.compile(r"(?:\d+\.){3}\d+$|[\da-fA-F:]*:[\da-fA-F:]*:[\da-fA-F]*$")
+_WHOLE = re.compile(r"\d+\.0")
 _UNSEEN = re.compile(r"[\u200b\ufeff\ud800-\udfff\x00-\x08\x0e-\x1b\x7f]")
 
 
@@ -57,7 +58,9 @@ class NodeLookup:
 
     def __init__(self, network: Network, others: OtherNames | None = None, skipping: bool = False) -> None:
         self.network, self.others, self._skipping = network, others, skipping
-        names = network.node_index
+        # A frame of floats names the node 7 as 7.0.
+        whole = {name[:-2]: node for name, node in network.node_index.items() if _WHOLE.fullmatch(name)}
+        self._names = names = whole | network.node_index
         # Where one node's id is another's name, a file could mix the two unseen.
         clash = any(names.get(alias, node) != node for alias, node in network.aliases.items())
         self._exact = dict(names) if clash else network.aliases | names
@@ -119,7 +122,7 @@ class NodeLookup:
     def unlabelled_order(self) -> Ints:
         """The nodes in the order of a matrix without labels: by id if the ids are 0..n−1, else as listed."""
         count = len(self.network.nodes)
-        for ids in (self.network.aliases, self.network.node_index):
+        for ids in (self.network.aliases, self._names):
             order = [ids.get(str(number), -1) for number in range(count)]
             if sorted(order) == list(range(count)):
                 return np.array(order, np.int64)

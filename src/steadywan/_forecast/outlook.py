@@ -9,7 +9,7 @@ from steadywan._forecast.forecaster import Forecaster
 from steadywan._forecast.screen import Screen
 from steadywan._forecast.signals import within
 from steadywan._forecast.tempered import Tempered
-from steadywan._model.arrays import Floats, read_only
+from steadywan._model.arrays import Floats, read_only, users_floats
 from steadywan._model.tunnels import Tunnels
 
 # Errors are kept for 80 slots: fewer on a large network, and more on a tiny one, where they cost nothing.
@@ -94,12 +94,13 @@ class Outlook:
         # The oracle and a user's file need no history.
         if not self.observed and not getattr(self.forecaster, "knows_the_trace", False):
             return np.tile(self._first_matrix, (slots, 1))
-        forecast = np.asarray(self.forecaster.predict(slots), np.float64)
+        forecast = users_floats(self.forecaster.predict(slots))
         wanted = (slots, len(self._first_matrix))
         if forecast.shape != wanted or not np.isfinite(forecast).all():
+            found = "NaN or infinity" if forecast.shape == wanted else f"shape {forecast.shape}"
             raise InputError(
                 f"{type(self.forecaster).__name__}.predict({slots}) must return finite rates "
-                f"of shape {wanted} (slots × flows); it returned shape {forecast.shape}."
+                f"of shape {wanted} (slots × flows); it returned {found}."
             )
         return np.maximum(forecast, 0)
 
