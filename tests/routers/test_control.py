@@ -153,10 +153,13 @@ def test_policies_follow_demand_the_igp_and_orders(wan, caplog):
             await until(lambda: not wan.announced())
             await wan.intervals()
             assert not wan.announced()
+            wan.demand = {}  # the counters have gone with their policies
+            await until(lambda: "no series" in wan.alarms())
             await wan.ask(client.order, "resume")
             await until(lambda: len(wan.announced()) == 30)
+            wan.demand = CALM
+            await until(lambda: not wan.alarms())
             assert len(wan.peer.sessions) == 1
-            assert not wan.alarms()
 
     asyncio.run(scenario())
     assert wan.tokens == {"Bearer sesame"}
@@ -201,9 +204,13 @@ def test_a_source_that_is_stale_empty_or_shrunken_freezes_the_routing(wan):
 
 def test_a_plan_waits_for_approval_and_a_reroute_does_not(wan):
     wan.init()
+    wan.demand = {}  # no policy, no counter
 
     async def scenario():
         async with wan.running(approve=True) as controller:
+            await until(lambda: controller.approval.waiting and wan.peer.received(2))
+            assert len(wan.peer.received(2)) == 1  # End-of-RIB
+            assert "is in force" in await wan.ask(client.approve, None, False)
             await until(lambda: len(wan.announced()) == 30)
             first, wan.demand = wan.announced(), BUSY
             await until(lambda: controller.approval.waiting)
@@ -259,8 +266,8 @@ def test_a_kill_and_restart_withdraws_nothing_and_withdraw_needs_no_controller(w
     wan.routers.address = lambda name: f"10.0.0.{wan.routers.number[name]}"
     wan.init(reflector.bgp.peer[0].port)
 
-    async def killed_after(count):
-        command = ("-m", "steadywan", "control", wan.state, "--interval", "3600")
+    async def killed_after(count, *flags):
+        command = ("-m", "steadywan", "control", wan.state, "--interval", "3600", *flags)
         process = await asyncio.create_subprocess_exec(sys.executable, *command)
         try:
             await until(lambda: reflector.policies() and reflector.log_text().count("EOR received") == count)
@@ -273,7 +280,7 @@ def test_a_kill_and_restart_withdraws_nothing_and_withdraw_needs_no_controller(w
 
     asyncio.run(killed_after(1))
     first = dict(reflector.policies())
-    asyncio.run(killed_after(2))
+    asyncio.run(killed_after(2, "--approve"))
     assert reflector.policies() == first
     assert reflector.counts == {"announced": 60}
     assert client.order(wan.state, "withdraw")["done"]

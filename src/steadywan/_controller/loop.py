@@ -5,7 +5,6 @@ import logging
 from collections import deque
 from collections.abc import Awaitable, Hashable
 from contextlib import suppress
-from dataclasses import replace
 from functools import partial
 from math import inf
 from time import monotonic
@@ -19,9 +18,10 @@ from steadywan._controller.hold_down import HoldDown
 from steadywan._controller.measuring import measurements
 from steadywan._controller.metrics import Metrics
 from steadywan._controller.options import DEFAULT_INTERVAL, ControlOptions
-from steadywan._controller.planner import Request, Update, solve
+from steadywan._controller.planner import Request, Update, solve, steers_nothing
 from steadywan._controller.reporter import Reporter
 from steadywan._controller.rollout import Rollouts
+from steadywan._controller.starting import obey_flags
 from steadywan._controller.worker import Worker
 from steadywan._devices.device import Device
 from steadywan._devices.live import Hooks
@@ -102,7 +102,8 @@ class Controller:
             tasks.create_task(self._fleet.keep_connected())
             with suppress(TimeoutError):
                 await asyncio.wait_for(self._fleet.tried(), _SECONDS_FOR_FIRST_CONTACT)
-            await self._choose_flows()
+            await obey_flags(self.books, self._solver, self.options, self.links.down())
+            self._replan |= steers_nothing(self.books.past())
             if not self.options.observe:
                 await self._take_charge()
             tasks.create_task(self._keep_measuring(warmed_up))
@@ -112,19 +113,6 @@ class Controller:
             finally:
                 if self._solving:
                     self._solving[2].cancel()
-
-    async def _choose_flows(self) -> None:
-        """Obey --only-detours before anything is announced, and --all-flows from the next decision on."""
-        now, wanted = self.now(), self.options.only_detours
-        if wanted is None or wanted == now.orders.only_detours:
-            return
-        plan = replace(now, orders=replace(now.orders, only_detours=wanted))
-        self.books.adopt(without_deciding(plan, self.books.past()))
-        if wanted:
-            request = Request(
-                past=self.books.past(), measured=None, seconds=0, capacity=now.capacity, away=frozenset()
-            )
-            self.books.adopt((await self._solver.call(solve, request)).decision)
 
     async def _take_charge(self) -> None:
         """The state may not know of a failure, and the switches must not be brought back to a dead link."""
@@ -216,6 +204,7 @@ class Controller:
                 books.commit(without_deciding(plan, books.past()))
             log.info("Plan %d: by order. %s", plan.number, order.done)
             self.rollouts.finish()
+            self._replan |= steers_nothing(books.past())
         if order.moves_traffic and not orders.withdrawn:
             self._replan = True
         else:

@@ -63,7 +63,7 @@ def solve(request: Request) -> Update:
     urgent = _is_losing(past, capacity, request.away)
     stages = 1 if urgent else setup.max_stages
     # A reroute waits for no approval, so it may move only the traffic that has to.
-    unasked = request.approve and (measured is None or urgent)
+    unasked = request.approve and (measured is None or urgent) and not steers_nothing(past)
     orders = replace(past.plan.orders, paused=True) if unasked else None
     if measured is None:
         nothing = np.zeros((0, setup.tunnels.flow_count))
@@ -84,6 +84,14 @@ def solve(request: Request) -> Update:
         utilization=None if measured is None else _utilization(plan, measured),
         solve_seconds=seconds,
     )
+
+
+def steers_nothing(past: Past) -> bool:
+    """Whether the IGP has every flow, though none is meant for it. No policy then counts any traffic."""
+    plan, orders = past.plan, past.plan.orders
+    if orders.withdrawn or orders.only_detours or orders.paused or (past.installed.table >= 0).any():
+        return False
+    return plan.setup.device.fallback(plan.tunnels) is not None
 
 
 def _is_losing(past: Past, capacity: Floats, away: Collection[str]) -> bool:

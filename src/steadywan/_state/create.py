@@ -91,9 +91,8 @@ def create_state(
     if used.events is not None:
         capacity = with_events(capacity, used.events, setup, label, len(measured))
         setup = setup.after_events(capacity)
-    decision = decide(
-        None, "init", setup, measured, capacity, label, orders=Orders(only_detours=only_detours)
-    )
+    orders = Orders(only_detours=only_detours, unannounced=equipment.kind != DEFAULT_KIND)
+    decision = decide(None, "init", setup, measured, capacity, label, orders=orders)
     warn_of(decision.plan.doubts, "With --trust, the state would believe every matrix.")
     with publishing(out, lambda: plan_files(decision.plan)):
         _write(path, decision)

@@ -1,6 +1,6 @@
 """What the operator has ordered. Each plan inherits it from the one before."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import Any, Self
 
 import numpy as np
@@ -19,6 +19,7 @@ class Orders:
     paused: bool = False  # only flows that have lost a tunnel may move
     only_detours: bool = False  # a flow follows the IGP unless a link needs it to leave
     withdrawn: bool = False  # all do
+    unannounced: bool = False  # the state is new, and no controller has given its routers anything
 
     def drained(self, network: Network) -> Bools:
         return np.isin(np.arange(network.link_count), list(self.links))
@@ -48,5 +49,5 @@ class Orders:
     def from_facts(cls, facts: dict[str, Any] | None) -> Self:
         if not facts:
             return cls()
-        flags = {name: facts.get(name, False) for name in ("paused", "only_detours", "withdrawn")}
+        flags = {each.name: facts.get(each.name, False) for each in fields(cls) if each.type is bool}
         return cls(frozenset(facts["links"]), frozenset(facts["nodes"]), **flags)
