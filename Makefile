@@ -1,6 +1,6 @@
 PYTHON ?= python3
 
-.PHONY: demo test lint oldest
+.PHONY: demo test lint reference oldest
 
 demo: .venv/.product
 	.venv/bin/steadywan demo
@@ -13,6 +13,10 @@ lint: .venv/.dev
 	.venv/bin/ruff format --check .
 	.venv/bin/mypy
 	.venv/bin/lint-imports
+
+# docs/reference/commands.md and settings.md, from the code.
+reference: .venv/.product
+	.venv/bin/python -m tests.reference
 
 # The demo and the command on the lowest versions that pyproject.toml allows.
 oldest: .venv-oldest/.installed

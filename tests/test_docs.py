@@ -9,6 +9,7 @@ from pathlib import Path
 import pytest
 
 import steadywan
+from tests import reference
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
@@ -23,27 +24,37 @@ def runs_code(page):
     return any(language in ("sh", "python") for language, _, _ in blocks(page))
 
 
-@pytest.mark.parametrize("page", list(filter(runs_code, PAGES)), ids=lambda page: page.name)
-def test_the_examples_run(page, tmp_path):
-    environment = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
-    program = ""
+def name(page):
+    return page.relative_to(ROOT).as_posix()
+
+
+@pytest.mark.parametrize("page", list(filter(runs_code, PAGES)), ids=name)
+def test_the_examples_run(page, tmp_path, monkeypatch):
+    """Python runs in this process, which has the kernels loaded. A block may use the names before it."""
+    monkeypatch.setenv("PATH", str(Path(sys.executable).parent), prepend=os.pathsep)
+    monkeypatch.chdir(tmp_path)
+    names = {"__name__": "example"}
     for language, title, text in blocks(page):
         if title:
             (tmp_path / title).write_text(text, encoding="utf-8")
-        elif language in ("sh", "python"):
-            # A Python block may use the names of those before it.
-            program += text if language == "python" else ""
-            command = [sys.executable, "-c", program] if language == "python" else ["bash", "-euc", text]
-            run = subprocess.run(command, cwd=tmp_path, env=environment, capture_output=True, text=True)
+        elif language == "python":
+            exec(compile(text, name(page), "exec"), names)
+        elif language == "sh":
+            run = subprocess.run(["bash", "-euc", text], capture_output=True, text=True)
             assert run.returncode == 0, f"{text}\n{run.stderr}"
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_the_generated_pages_are_current():
+    for path, text in reference.pages().items():
+        assert path.read_text(encoding="utf-8") == text, f"{name(path)} is stale: run `make reference`"
+
+
+@pytest.mark.parametrize("page", PAGES, ids=name)
 def test_links_lead_somewhere(page):
     prose = BLOCK.sub("", page.read_text(encoding="utf-8"))
     for file, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", prose):
         target = page.parent / file if file else page
-        assert target.exists()
+        assert target.exists(), file
         if anchor:
             headings = re.findall(r"^#+ (.*)", target.read_text(encoding="utf-8"), re.MULTILINE)
             assert anchor in [re.sub(r"[^\w -]", "", each.lower()).replace(" ", "-") for each in headings]
@@ -51,7 +62,7 @@ def test_links_lead_somewhere(page):
 
 def test_the_readme_lists_every_page():
     readme = PAGES[0].read_text(encoding="utf-8")
-    assert [page.name for page in PAGES[1:] if page.relative_to(ROOT).as_posix() not in readme] == []
+    assert [name(page) for page in PAGES[1:] if name(page) not in readme] == []
 
 
 def test_the_api_page_covers_every_public_name():

@@ -12,13 +12,13 @@ class Command(TyperCommand):
         return [*arguments, "[OPTIONS]"]
 
     def format_options(self, ctx: Any, formatter: Any) -> None:
-        _write_sections(formatter, map(_row, self.get_params(ctx)))
+        _write_sections(formatter, map(help_row, self.get_params(ctx)))
 
 
 class Group(TyperGroup):
     def format_options(self, ctx: Any, formatter: Any) -> None:
         commands = [(_panel(each), name, each.help or "") for name, each in self.commands.items()]
-        _write_sections(formatter, [*commands, *map(_row, self.get_params(ctx))])
+        _write_sections(formatter, [*commands, *map(help_row, self.get_params(ctx))])
 
 
 def _write_sections(formatter: Any, rows: Iterable[tuple[str, str, str]]) -> None:
@@ -38,11 +38,12 @@ def _panel(holder: Any) -> str:
 def _label(parameter: Any) -> str:
     if parameter.param_type_name == "argument":
         return parameter.metavar or parameter.name.upper()
-    names = ", ".join(sorted(parameter.opts, key=lambda name: name.startswith("--")))
+    spellings = sorted(parameter.opts, key=lambda name: name.startswith("--"))
+    names = ", ".join([*spellings, *parameter.secondary_opts])
     return names if parameter.is_flag else f"{names} {parameter.metavar or 'N'}"
 
 
-def _row(parameter: Any) -> tuple[str, str, str]:
+def help_row(parameter: Any) -> tuple[str, str, str]:
     text, default = parameter.help or "", parameter.default
     if parameter.param_type_name == "argument":
         return "Arguments", _label(parameter), text

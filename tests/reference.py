@@ -1,0 +1,124 @@
+"""The manual's pages on commands and settings, made from the code. `make reference` rewrites them."""
+
+import re
+from dataclasses import fields
+from pathlib import Path
+
+import typer
+
+from steadywan._base.option import flag
+from steadywan._base.settings import Settings
+from steadywan._cli.app import COMMANDS, app
+from steadywan._cli.help_pages import help_row
+
+FOLDER = Path(__file__).parents[1] / "docs" / "reference"
+_GENERATED = "<!-- Made from the code by `make reference`. Do not edit. -->"
+
+_COMMANDS_INTRODUCTION = """\
+This page lists what `steadywan COMMAND --help` prints. The flags that many commands share are on the page of
+[settings](settings.md). Results go to stdout, and repairs and warnings to stderr. Bad input gets one message and exit status 2."""
+
+_SETTINGS_INTRODUCTION = """\
+A setting is at once a flag of the [commands](commands.md), a keyword in [Python](python.md) and a key of a
+[sweep file](../guides/sweeps.md). The keyword is the flag with underscores, so `--update-weight 2` is `update_weight=2`.
+`--from` alone differs: it is `since`. A description that begins with the names of schemes applies to those schemes only."""
+
+_SETTINGS_ENDING = """\
+## Environment variables
+
+| variable | meaning |
+|---|---|
+| `STEADYWAN_CACHE` | The folder for [tunnels](../methods/tunnels.md#the-cache) and fetched traces. By default the user's cache folder, `~/.cache/steadywan` on Linux. |
+| `NUMBA_CACHE_DIR` | The folder for compiled code. Set it if neither the installed package nor the home folder can be written. |
+| `STEADYWAN_PROMETHEUS_TOKEN` | The bearer token for [Prometheus](../guides/own-data.md#prometheus). |"""  # noqa: E501
+
+_OPTIONS = {entry.name: entry.metadata["option"] for entry in fields(Settings)}
+
+
+def _table(headings, rows):
+    lines = [headings, ["---"] * len(headings), *rows]
+    return "\n".join("| " + " | ".join(cell.replace("|", r"\|") for cell in line) + " |" for line in lines)
+
+
+def _prose(text):
+    """Flags become code, which also keeps Markdown from joining their dashes."""
+    return re.sub(r"`[^`]*`|(?<![\w-])(--[a-z][a-z-]*)", lambda m: f"`{m[1]}`" if m[1] else m[0], text)
+
+
+def _flags(names):
+    return ", ".join(f"`{flag(name)}`" for name in names)
+
+
+def _groups():
+    groups = {}
+    for name, option in _OPTIONS.items():
+        groups.setdefault(option.group, []).append(name)
+    return groups
+
+
+def _is_setting(parameter):
+    return parameter.name in _OPTIONS and parameter.help == _OPTIONS[parameter.name].help
+
+
+def _shared(parameters):
+    taken, parts = {each.name for each in parameters if _is_setting(each)}, []
+    for group, names in _groups().items():
+        present = [name for name in names if name in taken]
+        absent = [name for name in names if name not in taken and _OPTIONS[name].kind is not object]
+        link = f"[{group.lower()}](settings.md#{group.lower().replace(' ', '-')})"
+        if len(present) > len(absent):
+            parts.append(f"{link}, except {_flags(absent)}" if absent else link)
+        elif present:
+            parts.append(f"{_flags(present)} of {link}")
+    return f"It takes these settings: {'; '.join(parts)}." if parts else ""
+
+
+def _command(name, command):
+    own = [help_row(each)[1:] for each in command.params if not _is_setting(each)]
+    yield f"### {name}"
+    yield f"`steadywan {name} {' '.join(command.collect_usage_pieces(None))}`"
+    yield _prose(command.help)
+    yield _table(["argument or flag", "meaning"], [(f"`{label}`", _prose(text)) for label, text in own])
+    yield _shared(command.params)
+
+
+def _commands_page():
+    commands = typer.main.get_command(app).commands
+    yield from ("# Commands", _GENERATED, _COMMANDS_INTRODUCTION)
+    overview = [(to, ", ".join(f"[`{name}`](#{name})" for name in names)) for to, names in COMMANDS.items()]
+    yield _table(["task", "commands"], overview)
+    for section, names in COMMANDS.items():
+        yield f"## {section}"
+        for name in names:
+            yield from _command(name, commands[name])
+
+
+def _setting(name):
+    option, default = _OPTIONS[name], getattr(Settings, name)
+    value = option.metavar or "|".join(option.choices) or ("" if option.kind is bool else "N")
+    label = f"`{name}=`, in Python only" if option.kind is object else f"`{f'{flag(name)} {value}'.strip()}`"
+    limits = {"at least": option.at_least, "above": option.above, "at most": option.at_most}
+    return (
+        label,
+        "" if default is None or default is False else format(default, "g" if option.kind is float else ""),
+        ", ".join(f"{words} {limit:g}" for words, limit in limits.items() if limit is not None),
+        _prose(option.help),
+    )
+
+
+def _settings_page():
+    yield from ("# Settings", _GENERATED, _SETTINGS_INTRODUCTION)
+    for group, names in _groups().items():
+        yield f"## {group}"
+        yield _table(["flag", "default", "range", "meaning"], map(_setting, names))
+    yield _SETTINGS_ENDING
+
+
+def pages():
+    parts = {"commands.md": _commands_page(), "settings.md": _settings_page()}
+    return {FOLDER / name: "\n\n".join(filter(None, each)) + "\n" for name, each in parts.items()}
+
+
+if __name__ == "__main__":
+    for path, text in pages().items():
+        path.write_text(text, encoding="utf-8")
