@@ -15,22 +15,23 @@ FOLDER = Path(__file__).parents[1] / "docs" / "reference"
 _GENERATED = "<!-- Made from the code by `make reference`. Do not edit. -->"
 
 _COMMANDS_INTRODUCTION = """\
-This page lists what `steadywan COMMAND --help` prints. The flags that many commands share are on the page of
-[settings](settings.md). Results go to stdout, and repairs and warnings to stderr. Bad input gets one message and exit status 2."""
+This page lists what `steadywan COMMAND --help` prints. The flags that many commands share are on the page
+of [settings](settings.md). Results go to stdout, and repairs and warnings to stderr. Bad input gets one
+message and exit status 2."""
 
 _SETTINGS_INTRODUCTION = """\
-A setting is at once a flag of the [commands](commands.md), a keyword in [Python](python.md) and a key of a
-[sweep file](../guides/sweeps.md). The keyword is the flag with underscores, so `--update-weight 2` is `update_weight=2`.
-`--from` alone differs: it is `since`. A description that begins with the names of schemes applies to those schemes only."""
+A setting is a flag of the [commands](commands.md), a keyword in [Python](python.md) and a key of a
+[sweep file](../guides/sweeps.md). The keyword is the flag with underscores, so `--update-weight 2` is
+`update_weight=2`. Only `--from` differs: it is `since`. A description that begins with the names of
+schemes applies to those schemes only."""
 
 _SETTINGS_ENDING = """\
 ## Environment variables
 
-| variable | meaning |
-|---|---|
-| `STEADYWAN_CACHE` | The folder for [tunnels](../methods/tunnels.md#the-cache) and fetched traces. By default the user's cache folder, `~/.cache/steadywan` on Linux. |
-| `NUMBA_CACHE_DIR` | The folder for compiled code. Set it if neither the installed package nor the home folder can be written. |
-| `STEADYWAN_PROMETHEUS_TOKEN` | The bearer token for [Prometheus](../guides/own-data.md#prometheus). |"""  # noqa: E501
+- `STEADYWAN_CACHE` is the folder for [tunnels](../methods/tunnels.md#the-cache) and fetched traces.
+- `NUMBA_CACHE_DIR` is the folder for compiled code. Set it if neither the installed package nor the home
+  folder can be written.
+- `STEADYWAN_PROMETHEUS_TOKEN` is the bearer token for [Prometheus](../guides/own-data.md#prometheus)."""
 
 _OPTIONS = {entry.name: entry.metadata["option"] for entry in fields(Settings)}
 
