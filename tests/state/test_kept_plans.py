@@ -6,7 +6,7 @@ from steadywan._state.state import open_state
 
 def test_idle_intervals_do_not_push_out_the_plans_that_moved_traffic(site, monkeypatch):
     monkeypatch.setattr(store, "MOST_PLANS", 8)
-    site.init("--forecast", "last", "--algorithm", "sol")
+    site.init("--forecast", "last", "--algorithm", "sol", "--trust")  # such leaps would be doubted
     moved = []
     with open_state(site.state) as state:
         for demand in [1, 90] + [90] * 20:
