@@ -179,5 +179,7 @@ def test_slips_in_a_call_get_a_message():
     planner = steadywan.Planner(NUMBERED, {(0, 1): 8}, "shortest")
     with pytest.raises(steadywan.InputError, match="must be a rate"):
         planner.set_capacity(0, 1, pd.NA)
+    with pytest.raises(steadywan.InputError, match="beta must take two"):
+        steadywan.compare(NUMBERED, {(0, 1): 8}, algorithms="sol", beta=lambda tunnels: tunnels.hops)
     with pytest.raises(steadywan.InputError, match="must be a path"):
         steadywan.compare(NUMBERED, {(0, 1): 8}, algorithms="shortest").write(None)

@@ -82,7 +82,12 @@ class Costs:
 
 
 def _users_price(name: str, function: PriceFunction, tunnels: Tunnels, demand: Floats) -> Floats:
-    price = users_floats(function(tunnels, demand) if callable(function) else function)
+    try:
+        price = users_floats(function(tunnels, demand) if callable(function) else function)
+    except TypeError as error:
+        if error.__traceback__ and error.__traceback__.tb_next:  # raised within the user's code
+            raise
+        raise InputError(f"{name} must take two arguments, tunnels and demand: {error}.") from None
     if price.shape not in ((), (len(tunnels),)) or not (np.isfinite(price) & (price >= 0)).all():
         raise InputError(
             f"{name} must give one finite price of 0 or more for each of the {len(tunnels)} tunnels."
