@@ -310,3 +310,26 @@ def test_switches_refuse_what_needs_routers(site):
     site.step({("a", "d"): 1})
     assert "--device sr" in site.refusal("withdraw")
     assert "view rules" in site.refusal("show", "policies")
+
+
+def test_ipv6_endpoints_and_ospf_areas_are_refused_by_name(site):
+    database = json.loads(Routers(LADDER).write(site.folder / "ted.json").read_text())
+    vertices, subnets = database["ted"]["vertices"], database["ted"]["subnets"]
+
+    def arguments():
+        return "init", site.file("ted.json", json.dumps(database)), "--device", "sr"
+
+    vertices[1]["vertex-type"] = "ABR"
+    assert "'b' joins OSPF areas" in site.refusal(*arguments())
+    confirmed = "--inventory", site.file("i.toml", 'format = 1\n[[router]]\nname = "b"\nborder = false')
+    del vertices[0]["router-id"], subnets[:2]
+    warnings = site.run(*arguments(), *confirmed).err
+    assert "'a' has no IPv4 loopback" in warnings
+    assert "'b' has no node SID" in warnings
+    assert len(site.policies(Routers(LADDER))) == 20
+
+    site.state.unlink()
+    for vertex, subnet in zip(vertices[2:], subnets, strict=True):
+        vertex["router-id-v6"] = f"fd00::{vertex.pop('router-id')[-1]}"
+        subnet["subnet-id"] = f"{vertex['router-id-v6']}/128"
+    assert "IPv6 endpoints" in site.refusal(*arguments(), *confirmed)

@@ -106,3 +106,35 @@ def test_any_damaged_value_is_read_or_refused(read):
         parent[key] = kept
     assert len(refusals) > 100
     assert all(text.startswith("ted.json") for text in refusals)
+
+
+def test_a_circuit_that_is_listed_twice_counts_once_unless_it_is_unnumbered(read):
+    database = sample()
+    edges = database["ted"]["edges"]
+    edges += copy.deepcopy(edges)
+    assert read(database).igp == read(sample()).igp
+    for number, edge in enumerate(edges):
+        edge["edge-attributes"]["local-id"] = number
+    assert links(read(database))["r1>r2"][0] == 20_000
+
+
+def test_a_link_without_ipv4_has_capacity_and_leads_no_sid(read):
+    database = sample()
+    for edge in database["ted"]["edges"][:2]:
+        edge["segment-routing"][0]["flags"] = "0xb0"
+        for end in ("local", "remote"):
+            edge["edge-attributes"][f"{end}-address-v6"] = "fd00::1"
+            del edge["edge-attributes"][f"{end}-address"]
+    network = read(database)
+    assert links(network)["r1>r2"][0] == 10_000
+    assert read(sample()).igp.links.keys() - network.igp.links.keys() == {("r1", "r2"), ("r2", "r1")}
+
+
+def test_two_levels_are_refused_and_a_sid_of_another_level_is_nobodys(read):
+    database = sample()
+    database["ted"]["subnets"][-1]["subnet-id"] = "203.0.113.1/32"
+    database["ted"]["subnets"][-1]["segment-routing"]["flags"] = "0xe0"
+    assert read(database).igp.routers["r4"][:2] == ("198.51.100.4", None)
+    database["ted"]["edges"][0]["origin"] = "ISIS_L1"
+    with pytest.raises(steadywan.InputError, match="both ISIS_L1 and ISIS_L2"):
+        read(database)

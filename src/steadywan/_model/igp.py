@@ -17,6 +17,7 @@ class Router(NamedTuple):
     srgb: tuple[int, int] | None = None  # the first and last label of its global block
     srlb: tuple[int, int] | None = None  # and of its local block
     depth: int | None = None  # the most labels that it can push
+    border: bool | None = None  # it joins areas, so the links that we know may be of several
 
 
 class Circuit(NamedTuple):

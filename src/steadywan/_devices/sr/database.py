@@ -24,6 +24,7 @@ from steadywan._files.networks.te_database import is_te_database, read_te_databa
 from steadywan._files.text.document import Document, read_document, unreadable
 from steadywan._model.arrays import Floats
 from steadywan._model.igp import Igp
+from steadywan._model.names import join_names
 from steadywan._model.network import Network
 
 log = logging.getLogger("steadywan")
@@ -88,6 +89,9 @@ class Database:
             if not document.text.strip() or not is_te_database(content := parsed_json(document)):
                 raise document.error("it is no TE database. Give what FRR prints for mpls-te database json.")
             igp, known = read_te_database(document, content).igp(), self._device.learned.routers
+            for pair, circuits in igp.links.items():
+                if not all(each.metric for each in circuits):
+                    raise document.error(f"link {join_names(pair)} has the metric 0. Give it one above 0.")
             # A router is known by its address or else its name. One that is gone keeps its last SIDs.
             names = self._device.names(self._network)
             ours = {

@@ -82,6 +82,7 @@ class RouterEntry:
     srgb: Annotated[tuple[int, int] | None, _BLOCK] = None
     srlb: Annotated[tuple[int, int] | None, _BLOCK] = None
     depth: Annotated[int | None, _whole(1, 255)] = None
+    border: Annotated[bool | None, _FLAG] = None  # false: the TE database has just one of its areas
     adjacencies: Annotated[dict[str, int | tuple[int, ...]] | None, _ADJACENCIES] = None
     edge: Annotated[bool | None, _FLAG] = None  # false: no traffic enters or leaves here
     aliases: Annotated[tuple[str, ...] | None, _TEXTS] = None  # its names in Prometheus and the IGP

@@ -70,6 +70,12 @@ def check_sids(learned: Igp, inventory: Inventory, network: Network, origin: str
                 f"{origin}: {network.name} gives no SIDs, so node {name!r} needs a [[router]] with address, "
                 "sid_index and srgb. init --device sr --template writes an example."
             )
+        if router.border:
+            raise InputError(
+                f"{network.name}: router {name!r} joins OSPF areas, and only one area is supported. Export "
+                "the database from an FRR that is in just one. Then confirm that with border = false, in "
+                "the inventory's [[router]] for each such router."
+            )
         if router.srgb and (router.depth or LEAST_DEPTH) <= inventory.reserve_labels:
             raise InputError(
                 f"{origin}: reserve_labels = {inventory.reserve_labels} leaves router {name!r} none of its "
@@ -81,11 +87,24 @@ def check_sids(learned: Igp, inventory: Inventory, network: Network, origin: str
     ids = {name: router.address for name, router in routers.items()}
     ids |= {entry.name: entry.bgp_id for entry in inventory.router if entry.bgp_id}
     check_distinct(origin, "BGP identifier", ((each, name) for name, each in ids.items() if each))
+    if sum(bool(router.address) for router in routers.values()) < 2:
+        raise InputError(
+            f"{network.name}: its routers have no IPv4 loopbacks, and IPv6 endpoints are not supported. "
+            "Give each router an IPv4 router id with a prefix SID."
+        )
     _check_bundles(igp, inventory, origin)
     if sum(bool(router.srgb) for router in routers.values()) < 2:
         raise InputError(f"{network.name}: its routers advertise no SIDs. Enable segment routing in the IGP.")
     for names, trouble in (
         ([n for n, r in routers.items() if not r.srgb], "has no label block, so no tunnel visits it"),
+        (
+            [n for n, r in routers.items() if r.srgb and not r.address],
+            "has no IPv4 loopback, and IPv6 endpoints are not supported, so the IGP keeps its flows",
+        ),
+        (
+            [n for n, r in routers.items() if r.srgb and r.address and r.sid_index is None],
+            "has no node SID of its own, so only adjacency SIDs lead to it",
+        ),
         (
             [n for n, r in routers.items() if r.srgb and not r.depth],
             f"states no depth, and is given {LEAST_DEPTH}",

@@ -38,6 +38,7 @@ class Link(NamedTuple):
     delay: float = math.nan  # ms
     sid: int | None = None  # its adjacency label
     up: bool = True  # by its status
+    ipv4: bool = True  # if not, no IPv4 route or SID uses it
 
 
 @dataclass
@@ -137,7 +138,7 @@ class Draft:
         quiet = replace(self, document=replace(self.document, notes=Notes()))
         names, ends = quiet._distinct_names(), quiet._between_two_nodes()
         unknown = self._zero_is_unknown()
-        up = [link for link in ends if link.up and (unknown or link.capacity != 0)]
+        up = [link for link in ends if link.up and link.ipv4 and (unknown or link.capacity != 0)]
         return Igp(
             {names[key]: router for key, router in self.routers.items()},
             {

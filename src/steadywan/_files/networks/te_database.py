@@ -13,7 +13,8 @@ from steadywan._model.igp import FIRST_LABEL, LAST_LABEL, Router
 from steadywan._model.names import join_names
 
 _UNCONFIGURED_BYTES = 176_258_176  # FRR's default of 10 Gbit/s, after its 32-bit overflow
-_ABSOLUTE_LABEL = 0x08  # a prefix SID's V flag
+_ABSOLUTE_LABEL, _ISIS_READVERTISED = 0x08, 0x80  # a prefix SID's V and R flags
+_ORIGINS = {"ISIS_L1", "ISIS_L2", "OSPFv2"}
 _ISIS_IPV6, _ISIS_PROTECTED, _OSPF_PROTECTED = 0x80, 0x40, 0x80  # flags of an adjacency SID
 
 
@@ -40,8 +41,15 @@ def read_te_database(document: Document, content: Any) -> Draft:
         own, sr = node_sids[number], vertex.part("segment-routing")
         address = address if address in own or not own else next(iter(own))
         depth = sr.whole("msd", most=255) or None
-        draft.routers[key] = Router(address, own.get(address), sr.block("srgb"), sr.block("srlb"), depth)
-    for link in _links(document, ted.entries("edges", "edge"), keys, draft.labels):
+        blocks, border = (sr.block("srgb"), sr.block("srlb")), vertex.text("vertex-type") == "ABR" or None
+        draft.routers[key] = Router(address, own.get(address), *blocks, depth, border)
+    edges = ted.entries("edges", "edge")
+    if len(origins := sorted({edge.text("origin") for edge in edges} & _ORIGINS)) > 1:
+        raise document.error(
+            f"it has links of both {origins[0]} and {origins[1]}, and only one IS-IS level or OSPF area is "
+            "supported. Export it from an FRR that is in just one, as with is-type level-2-only."
+        )
+    for link in _links(document, edges, keys, draft.labels):
         draft.add_link(link)
     return draft
 
@@ -114,12 +122,13 @@ class _Entry(NamedTuple):
 
 
 def _node_sids(subnets: list[_Entry]) -> dict[int, dict[str | None, int]]:
-    """Each vertex's loopbacks with their indices, but for anycast ones, which name no single router."""
+    """Each vertex's loopbacks with their indices, but for anycast ones and those of another level."""
     owners: dict[int, dict[int, str]] = defaultdict(dict)
     for subnet in subnets:
         sr, (address, _, length) = subnet.part("segment-routing"), subnet.text("subnet-id").partition("/")
         index = sr.whole("pref-sid")
-        if index is not None and length == "32" and not sr.whole("algo") and not sr.flags() & _ABSOLUTE_LABEL:
+        unfit = _ABSOLUTE_LABEL | _ISIS_READVERTISED * subnet.text("origin").startswith("ISIS")
+        if index is not None and length == "32" and not sr.whole("algo") and not sr.flags() & unfit:
             with suppress(ValueError):  # an IPv6 prefix
                 owners[index][subnet.whole("vertex-id")] = str(IPv4Address(address))
     found: dict[int, dict[str | None, int]] = defaultdict(dict)
@@ -141,7 +150,8 @@ def _links(
             notes.add("left out {n} edge{s} with no router at one end, first {first}.", 1, edge.place)
     for ends, circuits in by_ends.items():
         # A dual-stack circuit is listed once for each IP version.
-        by_ends[ends] = [edge for edge in circuits if not _is_ipv6(edge)] or circuits
+        circuits = [edge for edge in circuits if not _is_ipv6(edge)] or circuits
+        by_ends[ends] = list({_identity(edge): edge for edge in circuits[::-1]}.values())[::-1]
     links = []
     for ends, circuits in by_ends.items():
         for edge in circuits:
@@ -158,6 +168,12 @@ def _links(
 def _is_ipv6(edge: _Entry) -> bool:
     attributes = edge.part("edge-attributes").values
     return "local-address-v6" in attributes and "local-address" not in attributes
+
+
+def _identity(edge: _Entry) -> object:
+    """A circuit's address, unless it is unnumbered: then others may have the same."""
+    attributes = edge.part("edge-attributes")
+    return ("local-id" not in attributes.values and attributes.address("local-address")) or edge.place
 
 
 def _answers(back: _Entry, edge: _Entry) -> bool:
@@ -186,4 +202,5 @@ def _link(edge: _Entry, source: str, target: str) -> Link:
         direction="one way",
         delay=attributes.number("delay") / 1000,
         sid=min(sids)[1] if sids else None,
+        ipv4=bool(sids) or not _is_ipv6(edge),
     )
