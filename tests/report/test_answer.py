@@ -11,7 +11,7 @@ def answer_to(**schemes):
         | ({"ratio_to_opt": total / opt} if opt else {})
         for name, (total, peak) in schemes.items()
     }
-    return find_answer({"algorithms": figures, "input": {"slots": 9}})
+    return find_answer({"algorithms": figures, "input": {"slots": 9}}, {name: name for name in schemes})
 
 
 def test_the_winner_is_an_online_scheme_held_against_the_routing_of_today():
@@ -44,7 +44,10 @@ def test_ecmp_and_then_shortest_stand_in_for_igp():
 
 def test_a_change_that_gains_nothing_is_not_advised():
     answer = answer_to(steady=(10000, 0.3), igp=(10001, 0.4), ecmp=(20000, 0.5))
-    assert answer.headline.startswith("No scheme to run costs less than igp: 10,001,")
+    assert answer.headline.startswith("No scheme to run saves more than 0.05% on igp, which costs 10,001,")
+    assert answer_to(steady=(10, 0.3), igp=(10, 0.4)).headline.startswith(
+        "No scheme to run costs less than igp"
+    )
     assert "It ties with steady (peak 30.0%)." in answer.details
 
 

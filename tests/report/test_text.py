@@ -42,7 +42,16 @@ def test_the_text_labels_synthetic_traffic_and_gives_errors_bounds_and_the_answe
 def test_hindsight_does_not_win_under_another_name():
     text = str(small_comparison({"ideal": "opt", "plain": "shortest"}))
     assert text.startswith("plain costs ")
-    assert re.search(r"\nYOURS\nplain .*\nHINDSIGHT\nideal ", text)
+    assert re.search(r"\nBASELINES\nplain +one shortest tunnel .*\nHINDSIGHT\nideal ", text)
+    assert "the optimum in hindsight" in text
+
+
+def test_a_scheme_is_known_by_what_it_is_and_not_by_its_label():
+    comparison = small_comparison({"now": "ecmp", "sol": "sol", "igp": Drifting(0), "opt": Drifting(1)})
+    text = str(comparison)
+    assert "now stands for the routing that you run today" in " ".join(text.split())
+    assert re.search(r"\nYOURS\n((igp|opt) +\d.*\n){2}BASELINES\n", text)
+    assert "ratio_to_opt" not in comparison["sol"]
 
 
 def test_the_answer_comes_first_and_then_one_grouped_table(monkeypatch):

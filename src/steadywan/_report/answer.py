@@ -1,12 +1,14 @@
 """Which scheme to run, and what it changes from the routing that a network has today."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
 from steadywan._base.numbers import counted, in_full, listed, percent
 from steadywan._replay.scoring import PARTS
 from steadywan._report.charts import Pen, pens
+from steadywan._report.glossary import GLOSSES, grouped
 from steadywan._schemes.catalogue import HINDSIGHT
 
 Figures = dict[str, dict[str, float]]
@@ -22,6 +24,7 @@ _TIE = 5e-4
 class Answer:
     ranking: list[str]  # cheapest first, and those with hindsight last
     with_hindsight: list[str]
+    names: dict[str, str]  # as in `Results`
     baseline: str | None
     headline: str
     details: list[str]
@@ -31,9 +34,18 @@ class Answer:
         return self.ranking[0]
 
     @property
+    def groups(self) -> dict[str, list[str]]:
+        return grouped(self.ranking, self.names)
+
+    @property
+    def glosses(self) -> dict[str, str]:
+        return {label: GLOSSES[name] for label, name in self.names.items() if name in GLOSSES}
+
+    @property
     def featured(self) -> list[str]:
         """The few schemes that a chart shows at first."""
-        names = self.ranking if len(self.ranking) <= 4 else (self.baseline, self.ranking[1], "opt")
+        few = self.baseline, *self.ranking[1:2], _first_label(self.names, ["opt"], self.ranking)
+        names = self.ranking if len(self.ranking) <= 4 else few
         return [name for name in dict.fromkeys((self.best, *names)) if name in self.ranking]
 
     @property
@@ -43,39 +55,48 @@ class Answer:
         return {name: chosen[name] for name in self.ranking}
 
 
-def find_answer(summary: dict[str, Any]) -> Answer:
+def find_answer(summary: dict[str, Any], names: dict[str, str]) -> Answer:
     figures: Figures = summary["algorithms"]
-    # Only a scheme with hindsight has a lower bound, which tells it under any name that a user gave it.
-    seers = [name for name in figures if name in HINDSIGHT or "lower_bound" in figures[name]]
+    seers = [label for label in figures if names.get(label) in HINDSIGHT]
     ranking = sorted(figures, key=lambda name: (name in seers, figures[name]["total"]))
     rivals = [name for name in ranking if name not in seers] or ranking
     least = figures[ranking[0]]["total"]
     tied = [name for name in rivals if math.isclose(figures[name]["total"], least, rel_tol=_TIE)]
     dearer = rivals[len(tied) :]
-    today = next((name for name in _TODAY if name in rivals), None)
-    baseline = today or next((name for name in (*_OTHER_BASELINES, *dearer) if name in dearer), None)
+    today = _first_label(names, _TODAY, rivals)
+    baseline = today or _first_label(names, _OTHER_BASELINES, dearer) or next(iter(dearer), None)
     if today in tied:  # a change that gains nothing is not advised
         ranking.sort(key=lambda name: name != today)
         baseline = None
     best = ranking[0]
 
-    headline = _headline(figures, best, baseline, len(rivals) > 1)
+    headline = _headline(figures, best, baseline, [figures[name]["total"] for name in rivals])
     details = [_effects(figures[best], figures[baseline] if baseline else None, summary["input"]["slots"])]
     if today and len(rivals) > 1:
         details[0] += f" {today} stands for the routing that you run today."
     if len(figures) == 1:
         parts = listed([f"{part} is {in_full(figures[best][part], least)}" for part in PARTS])
         details.append(f"Of the cost, {parts}.")
+    details += _optimum(figures, best, _first_label(names, ["opt"], ranking))
     details += _rivals(figures, best, [name for name in tied if name != best], dearer, baseline)
     if figures[best]["unserved"] > 0:
         details.append("Some demand had no live tunnel and went unserved.")
-    return Answer(ranking, seers, baseline, headline, details)
+    return Answer(ranking, seers, names, baseline, headline, details)
 
 
-def _headline(figures: Figures, best: str, baseline: str | None, has_rivals: bool) -> str:
+def _first_label(names: dict[str, str], wanted: Iterable[str], among: list[str]) -> str | None:
+    return next((label for name in wanted for label in among if names.get(label) == name), None)
+
+
+def _headline(figures: Figures, best: str, baseline: str | None, costs: list[float]) -> str:
     total, peak = figures[best]["total"], _peak(figures, best)
     if baseline is None:
-        verdict = f"No scheme to run costs less than {best}:" if has_rivals else f"{best} costs"
+        if len(costs) == 1:
+            verdict = f"{best} costs"
+        elif in_full(min(costs)) == in_full(total):
+            verdict = f"No scheme to run costs less than {best}:"
+        else:
+            verdict = f"No scheme to run saves more than {_TIE:.2%} on {best}, which costs"
         return f"{verdict} {in_full(total)}, at a peak utilisation of {peak}."
     saving, before = percent(1 - total / figures[baseline]["total"]), _peak(figures, baseline)
     cheaper = f"{best} costs {saving} less than {baseline}"
@@ -96,18 +117,20 @@ def _effects(own: dict[str, float], baseline: dict[str, float] | None, slots: in
     return f"It overloads a link in {overloaded} and moves {moved}."
 
 
+def _optimum(figures: Figures, best: str, opt: str | None) -> list[str]:
+    if opt is None or opt == best or "ratio_to_opt" not in figures[best]:
+        return []
+    excess = figures[best]["ratio_to_opt"] - 1
+    side = "above" if excess > 0 else "below"
+    distance = "level with" if abs(excess) < _TIE else f"{percent(abs(excess))} {side}"
+    return [f"The cost of {best} is {distance} the optimum in hindsight (peak {_peak(figures, opt)})."]
+
+
 def _rivals(
     figures: Figures, best: str, tied: list[str], dearer: list[str], baseline: str | None
 ) -> list[str]:
-    """How near the optimum and the other schemes come."""
+    """How near the other schemes come."""
     own, sentences = figures[best], []
-    if best != "opt" and "ratio_to_opt" in own:
-        excess = own["ratio_to_opt"] - 1
-        side = "above" if excess > 0 else "below"
-        distance = "level with" if abs(excess) < _TIE else f"{percent(abs(excess))} {side}"
-        sentences.append(
-            f"The cost of {best} is {distance} the optimum in hindsight (peak {_peak(figures, 'opt')})."
-        )
     if tied:
         names = listed(tied if len(tied) <= 3 else [*tied[:2], f"{len(tied) - 2} others"])
         sentences.append(f"It ties with {names} (peak {_peak(figures, *tied)}).")

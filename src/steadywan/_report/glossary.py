@@ -1,8 +1,8 @@
 """A few words on each scheme, the group that it is listed in, and what the less common figures mean."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 
-_OTHERS, _HINDSIGHT = "Yours", "Hindsight"
+_OTHERS = "Yours"
 # The words are few enough for a terminal of 80 columns.
 _GROUPS: dict[str, dict[str, str]] = {
     "Ours": {"steady": "hedges, moves little"},
@@ -24,7 +24,7 @@ _GROUPS: dict[str, dict[str, str]] = {
         "sol-untied": "sol, ties not broken",
         "greedy": "sol, with moves priced",
     },
-    _HINDSIGHT: {"static": "the best fixed split", "opt": "the least possible cost"},
+    "Hindsight": {"static": "the best fixed split", "opt": "the least possible cost"},
 }
 GLOSSES = {name: words for group in _GROUPS.values() for name, words in group.items()}
 # By key of summary.json.
@@ -44,9 +44,8 @@ def meanings(keys: Collection[str]) -> list[str]:
     return [words for key, words in _MEANINGS.items() if key in keys]
 
 
-def grouped(ranking: Sequence[str], with_hindsight: Collection[str]) -> dict[str, list[str]]:
+def grouped(ranking: Sequence[str], names: Mapping[str, str]) -> dict[str, list[str]]:
     """The groups that have a member, each in the order of `ranking`."""
-    group_of = {name: group for group, names in _GROUPS.items() for name in names}
-    group_of |= dict.fromkeys(with_hindsight, _HINDSIGHT)
-    members = {group: [name for name in ranking if group_of.get(name, _OTHERS) == group] for group in _GROUPS}
-    return {group: names for group, names in members.items() if names}
+    group_of = {label: group for label in names for group in _GROUPS if names[label] in _GROUPS[group]}
+    members = {group: [each for each in ranking if group_of.get(each, _OTHERS) == group] for group in _GROUPS}
+    return {group: labels for group, labels in members.items() if labels}

@@ -13,7 +13,7 @@ from steadywan._replay.results import Results
 from steadywan._replay.scoring import PARTS, Outcome
 from steadywan._report.answer import Answer, Figures, find_answer
 from steadywan._report.charts import Axis, Chart, Line, Pen, points, round_axis
-from steadywan._report.glossary import GLOSSES, grouped, meanings
+from steadywan._report.glossary import meanings
 from steadywan._report.render import render
 from steadywan._report.summary import summarise
 from steadywan._report.tables import (
@@ -35,7 +35,7 @@ _MOST_NOTES = 200
 def as_html(results: Results) -> str:
     summary, problem = summarise(results), results.problem
     figures = summary["algorithms"]
-    answer = find_answer(summary)
+    answer = find_answer(summary, results.names)
     columns = ranked_columns(figures, answer.ranking)
     columns.pop("seconds_per_slot", None)  # the same run must give the same page
     checks = results.bounds.get("checks", [])
@@ -48,8 +48,8 @@ def as_html(results: Results) -> str:
         figures=figures,
         columns=columns,
         shown=[key for key in MAIN_FIGURES if key in columns],
-        groups=grouped(answer.ranking, answer.with_hindsight),
-        glosses=GLOSSES,
+        groups=answer.groups,
+        glosses=answer.glosses,
         meanings=" ".join(meanings(columns)),
         parts=PARTS,
         cost_unit=cost_unit(problem),

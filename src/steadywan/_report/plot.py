@@ -18,7 +18,7 @@ _PART_COLOURS = ("#7fb6dd", "#e9a820", "#7a0c43")
 def as_figure(results: Results) -> Any:
     pyplot = import_extra("matplotlib.pyplot", "plot")
     problem, summary = results.problem, summarise(results)
-    figures, answer = summary["algorithms"], find_answer(summary)
+    figures, answer = summary["algorithms"], find_answer(summary, results.names)
     figure, panels = pyplot.subplots(2, 2, figsize=(13, 8), layout="constrained")
     label = (
         " (synthetic traffic)"

@@ -11,13 +11,14 @@ FORMAT = 1
 def summarise(results: Results) -> dict[str, Any]:
     outcomes = results.outcomes
     algorithms = {name: outcome.figures() for name, outcome in outcomes.items()}
+    static, opt = results.outcome_of("static"), results.outcome_of("opt")
     for name, figures in algorithms.items():
         moved, demand = (float(outcomes[name].per_slot[key].sum()) for key in ("traffic_moved", "demand"))
         figures["moved_share"] = moved / demand if demand else 0.0
-        if "static" in outcomes:
-            figures["regret"] = figures["total"] - outcomes["static"].total
-        if "opt" in outcomes and outcomes["opt"].total > 0:
-            figures["ratio_to_opt"] = figures["total"] / outcomes["opt"].total
+        if static:
+            figures["regret"] = figures["total"] - static.total
+        if opt and opt.total > 0:
+            figures["ratio_to_opt"] = figures["total"] / opt.total
     summary = {
         "format": FORMAT,
         "settings": results.settings.as_json(),

@@ -13,7 +13,7 @@ from steadywan._model.problem import Problem
 from steadywan._replay.results import Results
 from steadywan._replay.twins import SAME_SCHEDULE
 from steadywan._report.answer import Answer, Figures, find_answer
-from steadywan._report.glossary import GLOSSES, grouped, meanings
+from steadywan._report.glossary import meanings
 from steadywan._report.summary import summarise
 from steadywan._report.tables import (
     MAIN_FIGURES,
@@ -29,7 +29,7 @@ _LEADS_SHOWN = 8
 def as_text(results: Results, verbose: bool = False) -> str:
     width = min(max(shutil.get_terminal_size((100, 0)).columns, 80), 100)
     summary = summarise(results)
-    answer = find_answer(summary)
+    answer = find_answer(summary, results.names)
     columns = _main_columns(summary["algorithms"], answer)
     if span(list(columns.values())) > width:
         columns.pop("ratio_to_opt", None)  # the answer gives the winner's
@@ -50,7 +50,7 @@ def as_text(results: Results, verbose: bool = False) -> str:
 
 def for_notebook(results: Results) -> str:
     summary = summarise(results)
-    answer = find_answer(summary)
+    answer = find_answer(summary, results.names)
     caption = " ".join((answer.headline, *answer.details, *_twins(results), f"({_subject(results.problem)})"))
     return html_table(list(_main_columns(summary["algorithms"], answer).values()), caption)
 
@@ -67,10 +67,10 @@ def _subject(problem: Problem) -> str:
 
 def _main_columns(figures: Figures, answer: Answer) -> dict[str, Column]:
     """Each group of schemes stands under a row that names it."""
-    groups = grouped(answer.ranking, answer.with_hindsight)
+    groups, glosses = answer.groups, answer.glosses
     ranked = ranked_columns(figures, answer.ranking)
-    if any(name in GLOSSES for name in figures):
-        ranked["gloss"] = Column("what it does", [GLOSSES.get(name, "") for name in answer.ranking], True)
+    if glosses:
+        ranked["gloss"] = Column("what it does", [glosses.get(name, "") for name in answer.ranking], True)
 
     def regrouped(key: str) -> Column:
         cell_of, cells = dict(zip(answer.ranking, ranked[key].cells, strict=True)), []

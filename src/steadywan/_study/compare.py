@@ -106,6 +106,7 @@ def compare(
             problem=problem,
             settings=used,
             outcomes=outcomes,
+            names={label: scheme for label, scheme in chosen.items() if isinstance(scheme, str)},
             accuracy=accuracy,
             bounds=bounds,
             least_peak=least_peak,
@@ -127,8 +128,11 @@ def score(
     notes = _logged_once((*prepared.notes, *_load_notes(chosen, all_paths, on_disk)))
     schedule = read_changes(changes, problem.tunnels, problem.scored, prepared.settings)
     outcome = score_splits(problem, _checked_splits(problem, schedule, path)).outcome(seconds=0.0)
-    outcomes = {path.stem.removeprefix("changes-") or "schedule": outcome}
-    return Comparison(Results(problem=problem, settings=prepared.settings, outcomes=outcomes, notes=notes))
+    label = path.stem.removeprefix("changes-") or "schedule"
+    outcomes, names = {label: outcome}, {label: label}
+    return Comparison(
+        Results(problem=problem, settings=prepared.settings, outcomes=outcomes, names=names, notes=notes)
+    )
 
 
 def _logged_once(notes: Iterable[str]) -> tuple[str, ...]:
