@@ -1,5 +1,6 @@
 import csv
 import json
+import re
 from dataclasses import replace
 
 import networkx as nx
@@ -207,3 +208,22 @@ def test_bad_flags_are_refused(cli, files, flags, message):
     run = cli("failures", *files, *flags)
     assert (run.code, run.out) == (2, "")
     assert message in run.err
+
+
+def test_long_router_names_wrap_to_the_terminal(files, monkeypatch):
+    monkeypatch.setenv("COLUMNS", "80")
+    for path in files:
+        path.write_text(re.sub("[A-D]", r"core-router-\g<0>.frankfurt.example.net", path.read_text()))
+    assert max(map(len, str(steadywan.failures(*files)).splitlines())) <= 80
+
+
+def test_a_one_way_link_is_named_by_the_way_that_it_runs(files):
+    links, _ = files
+    links.write_text(links.read_text() + "B,D,0\nD,B,10\n")
+    assert {case["name"] for case in steadywan.failures(*files)["cases"]} == {
+        "A>B",
+        "B>C",
+        "A>C",
+        "C>D",
+        "D>B",
+    }

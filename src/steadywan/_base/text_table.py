@@ -24,11 +24,12 @@ class Column:
 
 
 def table(columns: Sequence[Column], width: int | None = None) -> str:
-    """Aligned text. To fit `width`, the widest column of words is wrapped; a number never is."""
+    """Aligned text. To fit `width`, the widest columns of words are wrapped; a number never is."""
     widths = [_width(column) for column in columns]
-    if width is not None and (excess := span(columns) - width) > 0:
-        widest = max(range(len(columns)), key=lambda index: widths[index] * columns[index].is_text)
-        widths[widest] = max(widths[widest] - excess, _NARROWEST_WRAPPED)
+    texts = [index for index, column in enumerate(columns) if column.is_text]
+    for _ in range(span(columns) - width if width and texts else 0):
+        if widths[widest := max(texts, key=widths.__getitem__)] > _NARROWEST_WRAPPED:
+            widths[widest] -= 1
     grid = Table(box=_RULE_UNDER_TITLES, show_edge=False, padding=0)
     # An empty column widens each gap. Padding would be ruled too.
     for column, size in zip(columns, widths, strict=True):

@@ -33,8 +33,8 @@ def failure_cases(network: Network, fail: str, groups: dict[str, list[Member]]) 
     cases = []
     if fail != "nodes":
         for pair in link_pairs(network).tolist():
-            if network.capacity[pair].any():
-                cases.append(Case(network.link_name(pair[0]), "link", tuple(sorted(set(pair)))))
+            if up := [link for link in pair if network.capacity[link]]:
+                cases.append(Case(network.link_name(up[0]), "link", tuple(sorted(set(pair)))))
     if fail != "links":
         cases += [
             _case(network, name, "node", [(node, None)]) for name, node in sorted(network.node_index.items())

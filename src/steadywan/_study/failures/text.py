@@ -26,9 +26,9 @@ def as_text(found: Found) -> str:
     def wrapped(*paragraphs: str) -> str:
         return "\n".join(textwrap.fill(each, width, break_on_hyphens=False) for each in paragraphs)
 
-    def section(title: str, columns: list[Column], total: int, fit: int | None = None) -> str:
+    def section(title: str, columns: list[Column], total: int) -> str:
         more = f"\nand {total - _LISTED:,} more, which --json and --out list" if total > _LISTED else ""
-        return f"{wrapped(title)}\n{table(columns, fit)}{more}" if total else ""
+        return f"{wrapped(title)}\n{table(columns, width)}{more}" if total else ""
 
     by_peak = sorted(found["cases"], key=lambda case: -case["least_peak_utilization"])
     cutting, links, upgrades = _cutting(found), found["links"], found["upgrades"]
@@ -39,7 +39,6 @@ def as_text(found: Found) -> str:
             "Failures with the highest peaks:",
             case_columns([found["intact"], *by_peak[:_LISTED]]),
             len(by_peak),
-            width,
         ),
         wrapped(LEGEND),
         section("Links with the highest worst load:", link_columns(links[:_LISTED]), len(links)),
