@@ -235,7 +235,14 @@ def test_bounds_whose_premises_fail_are_folded_away(show):
     assert sorted(page.each("#bounds tbody tr", claims)) == sorted(check["claim"] for check in checks)
 
 
-@pytest.mark.parametrize("schemes", ["greedy,shortest,rhc,opt", "greedy,shortest"])
+@pytest.mark.parametrize(
+    "schemes",
+    [
+        "greedy,shortest,rhc,opt",
+        {"greedy": "greedy", "shortest": "shortest", "long_" * 12: "ecmp"},
+        "greedy,shortest",
+    ],
+)
 def test_nothing_is_cut_off_on_a_phone(browser, show, schemes):
     network, traffic = inputs(slots=40, timed=True)
     comparison = small_comparison(

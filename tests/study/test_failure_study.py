@@ -162,7 +162,7 @@ def test_nodes_and_groups(files):
 def test_a_network_that_is_just_full_needs_nothing(files):
     study = steadywan.failures(*files, scale=1 / 1.4)
     assert study["upgrades"] == []
-    assert str(study).startswith("After any single failure, the traffic that still has a path can be routed")
+    assert str(study).startswith("After each failure that was tried, the traffic that still has a path can")
 
 
 def test_the_busy_slots_include_a_local_peak_in_a_quiet_hour(files):

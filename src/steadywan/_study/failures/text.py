@@ -115,7 +115,7 @@ def _overload(found: Found) -> Iterator[str]:
         rest = (
             "the traffic that still has a path" if any(case["unserved"] for case in cases) else "all traffic"
         )
-        yield f"After any single failure, {rest} can be routed with every link within {limit}."
+        yield f"After each failure that was tried, {rest} can be routed with every link within {limit}."
     if worst and worst["links_to_blame"]:
         yield (
             f"The highest peak comes with the loss of {label(worst)}: the best routing leaves "
