@@ -23,7 +23,8 @@ class Auto:
         # What the predictors said, with the demand and its spread: a row for near, a ring for far.
         self._said = np.zeros((0, 0, 0))
         self._said_at = np.full(_NEAR + _FAR, -1 - _FAR)
-        self._present: Floats | None = None
+        self._predictors: tuple[Floats, Floats] | None = None
+        self._leads = _FAR  # the most that were asked for
 
     def observe(self, demand: Floats) -> None:
         if self.slot < 0:
@@ -33,43 +34,45 @@ class Auto:
         if self.empty:
             return
         self.signals.add(self.slot, demand)
-        self._present = self.signals.present()
-        seasonal = self.signals.seasonal(self.slot + np.array([0, _NEAR, _FAR]))
+        self._predictors = None
+        present, seasonal = self._predicted(_FAR)
         sample = slice(None, None, self._step)
         now = demand[sample]
-        for index, (lead, row) in enumerate(((_NEAR, 0), (_FAR, _NEAR + self.slot % _FAR))):
+        for weights, lead, row in zip(self.weights, (_NEAR, _FAR), (0, _NEAR + self.slot % _FAR), strict=True):
             said = self._said[row]
             if self._said_at[row] == self.slot - lead:
-                self.weights[index].learn(said[:-2], said[-2], now, said[-1] + 1e-3 * now)
+                weights.learn(said[:-2], said[-2], now, said[-1] + 1e-3 * now)
             self._said_at[row] = self.slot
-            said[: len(self._present)] = self._present[:, sample]
-            for place, rows in enumerate(seasonal, len(self._present)):
-                said[place] = rows[index, sample]
+            said[: len(present)], said[len(present) : -2] = present[:, sample], seasonal[:, lead - 1, sample]
             said[-2], said[-1] = now, self.signals.spread[sample]
 
     def predict(self, slots: int) -> Floats:
         last = self.signals.recent[0]
         if self.empty:
             return np.zeros((slots, len(last)))
-        present = self.signals.present() if self._present is None else self._present
-        near, far = (each.trust * (each.shared[:, None] + each.own) for each in self.weights)
-        leads = np.arange(slots)
-        far_share = _FAR_SHARE[np.minimum(leads, len(_FAR_SHARE) - 1), None]
-
-        count = len(present)
-        near_change, far_change = (np.einsum("pf,pf->f", each[:count], present) for each in (near, far))
-        forecast = far_share * (far_change - near_change)
-        forecast += last + near_change
-        seasonal = self.signals.seasonal(self.slot + np.arange(slots + 1))
-        for place, rows in enumerate(seasonal, count):
-            rows *= near[place] + far_share * (far[place] - near[place])
-            forecast += rows
-        near_bias, far_bias = (each.trust * each.correction for each in self.weights)
-        forecast *= 1 + near_bias + far_share * (far_bias - near_bias)
+        near, far = self.weights
+        present, seasonal = self._predicted(slots)
+        forecast, bias = near.change(present, seasonal[:, :slots])
+        if slots > 1:
+            far_share = _FAR_SHARE[np.minimum(np.arange(slots), len(_FAR_SHARE) - 1), None]
+            far_change, far_bias = far.change(present, seasonal[:, :slots])
+            forecast += far_share * (far_change - forecast)
+            forecast += last
+            forecast *= 1 + bias + far_share * (far_bias - bias)
+        else:
+            forecast = (forecast + last) * (1 + bias)
         # A flow that has stopped is forecast as exactly 0, not as what is left of its decaying means.
         floor = np.where(self.signals.recent.any(axis=0), 1e-6 * self.signals.level, np.inf)
         forecast[forecast < floor] = 0
         return forecast
+
+    def _predicted(self, leads: int) -> tuple[Floats, Floats]:
+        """The present and the seasonal predictors, worked out once a slot."""
+        if self._predictors is None or leads > self._leads:
+            self._leads = max(self._leads, leads)
+            slots = np.arange(self.slot, self.slot + self._leads + 1)
+            self._predictors = self.signals.present(), self.signals.seasonal(slots)
+        return self._predictors
 
     @property
     def _step(self) -> int:

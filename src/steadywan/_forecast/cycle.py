@@ -34,11 +34,14 @@ class Cycle:
 
     def at(self, slots: Ints) -> Floats:
         """One row for each of `slots`; 0 at a point of the period that has not been seen."""
-        return self.means[slots % len(self.means)]
+        return self.means.take(slots % len(self.means), 0)
 
     def growth(self, slots: Ints) -> Floats:
         """The relative change from `slots[0]` to each later one, between −2 and 2; 0 where unknown."""
-        means, seen = self.at(slots), self.visits[slots % len(self.visits), None] > 0
+        means = self.at(slots)
         middle = (means[1:] + means[0]) / 2
-        known = seen[1:] & seen[0] & (middle > 0)
-        return np.divide(means[1:] - means[0], middle, out=np.zeros_like(middle), where=known)
+        middle[middle <= 0] = np.inf
+        growth = (means[1:] - means[0]) / middle
+        if not (seen := self.visits[slots % len(self.visits)]).all():
+            growth[seen[1:] * seen[0] == 0] = 0
+        return growth

@@ -88,19 +88,26 @@ class Signals:
         rows[5] = level * ((total - mean_total) / both * 2)
         return rows
 
-    def seasonal(self, slots: Ints) -> list[Floats]:
-        """The predictors of the change from `slots[0]`, the latest, to each later slot: slots × flows."""
-        rows = [self.level * self.daily_total.growth(slots)] if self.daily_total.period else []
-        limit = 3 * self.spread
-        if self.daily.period:
+    def seasonal(self, slots: Ints) -> Floats:
+        """The predictors of the change from `slots[0]`, the latest, to each later slot.
+
+        They are predictors × slots × flows.
+        """
+        total, daily, hourly = (bool(cycle.period) for cycle in (self.daily_total, self.daily, self.hourly))
+        rows = np.empty((total + 3 * daily + 2 * hourly, len(slots) - 1, len(self.level)))
+        if total:
+            np.multiply(self.level, self.daily_total.growth(slots), out=rows[0])
+        if daily:
             ahead = self.daily_level.at(slots[1:])
-            rows.append(self.level * self.daily_level.growth(slots))
-            rows.append(within(ahead - self.level, limit) * (ahead > 0))
-            rows.append(within(self.daily.at(slots[1:]), limit))
-        if self.hourly.period:
+            np.multiply(self.level, self.daily_level.growth(slots), out=rows[1])
+            np.multiply(ahead - self.level, ahead > 0, out=rows[2])
+            rows[3] = self.daily.at(slots[1:])
+        if hourly:
             # The latest slot's usual departure tells how much of the last value will not recur.
-            usual = within(self.hourly.at(slots), limit)
-            rows += [usual[1:], usual[:1].repeat(len(slots) - 1, axis=0)]
+            usual = self.hourly.at(slots)
+            rows[-2], rows[-1] = usual[1:], usual[0]
+        if len(departures := rows[total + daily :]):
+            departures[:] = within(departures, 3 * self.spread)
         return rows
 
 

@@ -55,14 +55,15 @@ class Tempered:
 
     def predict(self, slots: int) -> Floats:
         forecast, (last, before), peak = self.inner.predict(slots), self.recent[:2], self.peaks.rates
-        if len(clipped := np.flatnonzero(last > peak)):
+        if len(clipped := (last > peak).nonzero()[0]):
             # The forecast follows the rest of a spike as far as it follows the part that it was shown.
-            followed = (forecast[:, clipped] - before[clipped]) / (peak - before)[clipped]
-            forecast[:, clipped] += np.clip(followed, 0, 1) * (last - peak)[clipped]
+            theirs, last, before, peak = forecast[:, clipped], last[clipped], before[clipped], peak[clipped]
+            followed = np.minimum(np.maximum((theirs - before) / (peak - before), 0), 1)
+            forecast[:, clipped] = theirs + followed * (last - peak)
         low, high, first = self.recent.min(axis=0), self.recent.max(axis=0), forecast[0]
         astray = (_UNDER * first < low) | (first > _OVER * high + _mean_rate(high))
-        if len(flows := np.flatnonzero(astray)):
-            forecast[:, flows] = np.clip(first[flows], low[flows], high[flows])
+        if len(flows := astray.nonzero()[0]):
+            forecast[:, flows] = np.minimum(np.maximum(first, low), high)[flows]
         return forecast if self.unit == 1 else forecast * self.unit
 
 

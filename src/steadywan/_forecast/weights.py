@@ -44,15 +44,26 @@ class Weights:
         mean, square = self._bias.tolist()
         return mean**3 / square if square else 0.0
 
+    def change(self, present: Floats, seasonal: Floats) -> tuple[Floats, float]:
+        """How far each flow will move, as slots × flows, and the share to add to the result."""
+        trust, count = self.trust, len(present)
+        weights = trust * (self.shared[:, None] + self.own)
+        change = np.add.reduce(weights[count:, None] * seasonal)
+        change += np.einsum("pf,pf->f", weights[:count], present)
+        return change, trust * self.correction
+
     def learn(self, predictors: Floats, before: Floats, after: Floats, spread: Floats) -> None:
         """Take what the predictors said (predictors × flows), and the demand then and a lead later."""
         self.count += 1
         change = after - before
         shared_error = change - self.shared @ predictors
         error = shared_error - np.einsum("pf,pf->f", self.own, predictors)
-        self._errors = _FORGETTING * self._errors + (np.abs(change).sum(), np.abs(error).sum())
-        bias = min(max(float(error.sum() / (after.sum() + _TINY)), -_LARGEST_BIAS), _LARGEST_BIAS)
-        self._bias += max(_BIAS_RATE, 1 / (self.count + 1)) * ((bias, bias * bias) - self._bias)
+        moved, erred, short, total = np.add.reduce((np.abs(change), np.abs(error), error, after), 1).tolist()
+        (plain, weighed), (mean, square) = self._errors.tolist(), self._bias.tolist()
+        self._errors[:] = _FORGETTING * plain + moved, _FORGETTING * weighed + erred
+        bias = min(max(short / (total + _TINY), -_LARGEST_BIAS), _LARGEST_BIAS)
+        rate = max(_BIAS_RATE, 1 / (self.count + 1))
+        self._bias[:] = mean + rate * (bias - mean), square + rate * (bias * bias - square)
 
         # _TINY only keeps a flow that is all zeros from dividing by zero.
         power = np.einsum("pf,pf->f", predictors, predictors) + spread * spread + _TINY
@@ -66,4 +77,6 @@ class Weights:
         self._moment = _FORGETTING * self._moment + weighted @ change
         scale = self._gram.diagonal()
         ridge = scale * (_CAUTION / self.count + 1e-4) + 1e-6 * (scale.sum() + spread.sum()) + _TINY
-        self.shared = np.linalg.solve(self._gram + np.diag(ridge), self._moment)
+        system = self._gram.copy()
+        system.ravel()[:: len(ridge) + 1] += ridge
+        self.shared = np.linalg.solve(system, self._moment)

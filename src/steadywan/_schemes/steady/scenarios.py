@@ -24,7 +24,7 @@ def scenarios(outlook: Outlook, count: int | None) -> tuple[Floats, Floats]:
         return outlook.forecast(1).T.copy(), np.ones(1)
     forecast = outlook.forecast(_LEADS.max() + 1)
     if count is None:
-        count = int(np.clip(_CELLS // max(forecast.shape[1], 1), _FEWEST, outlook.depth + _MOST_BURSTS))
+        count = min(max(_CELLS // max(forecast.shape[1], 1), _FEWEST), outlook.depth + _MOST_BURSTS)
     learned = outlook.calibration
     growths, bursts = min(count // 12, len(_GROWTH)), min(count // 6, _MOST_BURSTS)
     errors = outlook.errors(count - growths - bursts)

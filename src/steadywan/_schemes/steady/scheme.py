@@ -96,4 +96,4 @@ def _flows_to_pin(program: SlotProgram, shares: Floats, most: int) -> Bools | No
 def _payback_slots(routing_per_hop: Floats, update: Floats) -> float:
     """Over how many slots a move must pay back. Dearer moves are made less often, so each lasts longer."""
     dearness = update.sum() / (routing_per_hop.sum() or 1)
-    return float(np.clip(_PAYBACK_SCALE * dearness**_PAYBACK_POWER, _SHORTEST_PAYBACK, _LONGEST_PAYBACK))
+    return min(max(float(_PAYBACK_SCALE * dearness**_PAYBACK_POWER), _SHORTEST_PAYBACK), _LONGEST_PAYBACK)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from functools import reduce
 from time import monotonic
 from typing import TypeVar
 
@@ -86,9 +87,9 @@ class _Search:
             program.weight,
             program.start.copy(),
         )
-        load = np.sum(self._in_halves(self._loads, tunnels.flow_count), axis=0)
+        load = reduce(np.add, self._in_halves(self._loads, tunnels.flow_count))
         up = overlay.capacity > 0
-        multiplier = np.zeros_like(load)
+        multiplier = np.zeros(load.shape)
         if link_prices is not None:
             multiplier[up] = link_prices[up, None]
         self.links = kernels.Links(
@@ -119,7 +120,7 @@ class _Search:
             # With large flows first, few flows have to change.
             flows = flows[np.argsort(-self.flows.demand[flows, 0], kind="stable")]
         # On a large network each round is long, so the clock is read between them.
-        calls, rounds = (4, 1) if self._large else (1, int(np.clip(10_000 // (len(flows) + 1), 4, 20)))
+        calls, rounds = (4, 1) if self._large else (1, min(max(10_000 // (len(flows) + 1), 4), 20))
         for _ in range(calls):
             close = kernels.descend(
                 self.flows, self.links, self._scratch(), flows, rounds, self._sweeps, enough

@@ -65,10 +65,11 @@ class SlotProgram:
         return float((self.routing * shares + self.update * np.abs(shares - self.installed)).sum())
 
     def overload_cost(self, load: Floats) -> float:
-        limits = self.overlay.capacity[:, None] * self.knees
-        tight = load.max(axis=1) > limits[:, 0]
-        excess = np.maximum(load[tight, :, None] - limits[tight, None, :], 0)
-        return float((excess * self.slopes * self.weight[:, None]).sum())
+        capacity = self.overlay.capacity
+        over = (load > (capacity * self.knees[0])[:, None]).ravel().nonzero()[0]
+        link, scenario = np.divmod(over, len(self.weight))
+        excess = np.maximum(load.take(over) - self.knees[:, None] * capacity[link], 0)
+        return float(np.einsum("ko,k,o->", excess, self.slopes, self.weight[scenario]))
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
