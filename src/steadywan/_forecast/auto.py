@@ -38,7 +38,9 @@ class Auto:
         present, seasonal = self._predicted(_FAR)
         sample = slice(None, None, self._step)
         now = demand[sample]
-        for weights, lead, row in zip(self.weights, (_NEAR, _FAR), (0, _NEAR + self.slot % _FAR), strict=True):
+        for weights, lead, row in zip(
+            self.weights, (_NEAR, _FAR), (0, _NEAR + self.slot % _FAR), strict=True
+        ):
             said = self._said[row]
             if self._said_at[row] == self.slot - lead:
                 weights.learn(said[:-2], said[-2], now, said[-1] + 1e-3 * now)

@@ -81,7 +81,7 @@ class PathOptions:
 
     def fits(self, flows: Tunnels, capacity: Floats) -> bool:
         same_flows = flows.network is self._flows.network and flows.source is self._flows.source
-        return same_flows and np.array_equal(capacity > 0, self._capacity > 0)
+        return same_flows and (capacity is self._capacity or np.array_equal(capacity > 0, self._capacity > 0))
 
     @cached_property
     def search(self) -> "PathSearch":

@@ -82,7 +82,8 @@ def split_remark(text: str) -> tuple[str, str]:
 
 @lru_cache(maxsize=1024)
 def read_heading(text: str) -> Heading:
-    if len(text) > 80 or ">" in text:
+    # Rows of data are scored as headers too, so a number is turned away at once.
+    if len(text) > 80 or ">" in text or text.replace(".", "", 1).isdecimal():
         return Heading(None, False)
     name, remark = split_remark(unicodedata.normalize("NFKC", text))
     spellings = [(name, "")]

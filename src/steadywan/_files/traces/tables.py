@@ -75,8 +75,9 @@ def _names_nodes_under(long: Table, square: Table, pairs: Pairs) -> bool:
 
 
 def _long_score(cells: list[str]) -> int:
-    if amount_columns(cells):
-        return having("source", "target")(cells) or having("series")(cells)
+    named = having("source", "target")(cells) or having("series")(cells)
+    if not named or amount_columns(cells):
+        return named
     kinds = (("source", "target", "demand"), ("source", "target", "capacity"), ("series", "demand"))
     return max(having(*kind)(cells) for kind in kinds)
 
