@@ -5,15 +5,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from steadywan._model.arrays import Bools, Floats, Ints
+from steadywan._model.arrays import Bools, Floats, Ints, starts
 from steadywan._model.jit import njit
 from steadywan._model.tunnels import Tunnels
 from steadywan._tunnels.arcs import FAR, Arcs, Scratch
-from steadywan._tunnels.gather import in_threads
+from steadywan._tunnels.gather import in_slices
 from steadywan._tunnels.graph import Graph
 from steadywan._tunnels.search import search
 
-_ARCS_WORTH_THREADS = 500_000  # over all searches
+_ARCS_WORTH_A_THREAD, _PATHS_WORTH_A_THREAD = 250_000, 10_000
 
 
 class PathSearch:
@@ -47,10 +47,7 @@ class PathSearch:
         def grow(part: slice) -> None:
             _grow_trees(graph.arcs, length, row[part], roots[part], distance[part], via[part])
 
-        if len(roots) * len(graph.link) < _ARCS_WORTH_THREADS:
-            grow(slice(None))
-        else:
-            list(in_threads(grow, [slice(first, first + 64) for first in range(0, len(roots), 64)]))
+        in_slices(grow, len(roots), 1 + _ARCS_WORTH_A_THREAD // (1 + len(graph.link)))
         cost = distance[tree, self.goal]
         return Cheapest(self, np.where(cost < FAR, cost, np.inf), tree, via)
 
@@ -65,10 +62,20 @@ class Cheapest:
     def paths(self, wanted: Bools) -> Tunnels:
         """One tunnel for each of these flows, whose ends must be joined."""
         search, graph = self.search, self.search.graph
-        ends, hops = (self.tree[wanted], search.goal[wanted]), np.zeros(np.count_nonzero(wanted), np.int64)
-        _count_hops(graph.arcs.tail, self.via, *ends, hops)
-        links = np.empty(hops.sum(), np.int32)
-        _walk_back(graph.arcs.tail, graph.link, self.via, *ends, hops, links)
+        tree, goal = self.tree[wanted], search.goal[wanted]
+        hops = np.zeros(len(goal), np.int64)
+
+        def count(part: slice) -> None:
+            _count_hops(graph.arcs.tail, self.via, tree[part], goal[part], hops[part])
+
+        def walk(part: slice) -> None:
+            theirs = links[begin[part.start] :]
+            _walk_back(graph.arcs.tail, graph.link, self.via, tree[part], goal[part], hops[part], theirs)
+
+        in_slices(count, len(goal), _PATHS_WORTH_A_THREAD)
+        begin = starts(hops)
+        links = np.empty(begin[-1], np.int32)
+        in_slices(walk, len(goal), _PATHS_WORTH_A_THREAD)
         return search.flows.filled(wanted.astype(np.int64), hops, links)
 
 

@@ -69,6 +69,15 @@ def in_threads(work: Callable[[T], R], items: Sequence[T]) -> Iterator[R]:
         pool.shutdown(cancel_futures=True)
 
 
+def in_slices(work: Callable[[slice], object], count: int, worth_a_thread: int) -> None:
+    """Do `work` for `count` items, side by side if there are several times as many as are worth a thread."""
+    if count < 2 * worth_a_thread:
+        work(slice(0, count))
+    else:
+        firsts = range(0, count, worth_a_thread)
+        list(in_threads(work, [slice(first, first + worth_a_thread) for first in firsts]))
+
+
 def _in_order_of_flow(flows: Tunnels, groups: list[Ints], parts: list[Found]) -> Tunnels:
     counts = np.zeros(flows.flow_count, np.int64)
     counts[np.concatenate(groups)] = np.concatenate([part.per_source for part in parts])

@@ -14,6 +14,7 @@ from steadywan._schemes.paths.offers import allowed_paths, own_prices
 from steadywan._schemes.scheme import Slot, Split
 from steadywan._solver.slot.program import SlotAnswer, SlotProgram
 from steadywan._solver.slot.solver import SlotSolver
+from steadywan._tunnels.gather import in_slices
 
 _MOST_ROUNDS = 60
 # Prices are rough under the fast solver: a path must save its flow this many of the solver's gaps.
@@ -22,6 +23,7 @@ _MARGIN = 5.0
 _PATIENCE = 4
 # With this many tunnels a hedged solve is dear, and is repeated only for flows that would save this share.
 _LARGE, _URGENT = 200_000, 0.4
+_FLOWS_WORTH_A_THREAD = 20_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -156,9 +158,13 @@ class PricedPaths:
             np.array(program.installed),
             shares,
         )
-        kernels.savings(
-            held, np.array(demand), np.vstack((congestion, theirs)), row, entry, margin, least, saved
-        )
+        rates, rows = np.array(demand), np.vstack((congestion, theirs))
+
+        def weigh(part: slice) -> None:
+            own = held._replace(flow_start=tunnels.flow_start[part.start :])
+            kernels.savings(own, rates[part], rows, row[part], entry[part], margin, least[part], saved[part])
+
+        in_slices(weigh, tunnels.flow_count, _FLOWS_WORTH_A_THREAD)
         bound = float(least.sum()) - program.capacity_worth(congestion)
 
         wanted = (saved > 0) & ~program.pinned & options.rules.grows
