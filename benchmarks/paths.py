@@ -1,10 +1,13 @@
 """`--tunnels auto`: how near it comes to the best over all paths, how long it takes, and what it keeps."""
 
 import argparse
+import io
 import logging
 import statistics
 import tempfile
 import time
+from concurrent.futures import ProcessPoolExecutor
+from contextlib import redirect_stdout
 from pathlib import Path
 
 import numpy as np
@@ -54,7 +57,7 @@ def replay_large(name, kind, slots, share_of_flows):
 
     problem, settings = large_case(name, slots, HISTORY, share_of_flows, kind=kind), Settings(tunnels=kind)
     demand, tunnels = problem.traffic.demand, problem.tunnels
-    outlook = Outlook(make_forecaster(settings, problem.network, None), tunnels.flow_count)
+    outlook = Outlook.of(make_forecaster(settings, problem.network, None), tunnels, settings.trust)
     engine = Engine.of(make_scheme("steady", settings), outlook, problem.costs, settings)
     scorer, seconds = Scorer(problem), []
     for row in demand[: HISTORY - 1]:
@@ -69,7 +72,7 @@ def replay_large(name, kind, slots, share_of_flows):
     return scorer.outcome(0).figures(), seconds
 
 
-def large(name, kinds, slots, share_of_flows):
+def large(name, kinds, slots, share_of_flows, timed=True):
     def row(kind):
         (figures, (first, *warm)), memory = in_own_process(replay_large, name, kind, slots, share_of_flows)
         cost = f"{figures['total'] / 1e6:.1f}", f"{figures['peak_utilization']:.2f}"
@@ -77,7 +80,8 @@ def large(name, kinds, slots, share_of_flows):
         return f"`{kind}`", *cost, *times, f"{memory:,.0f} MB"
 
     header = [f"{name}, {slots} slots", "cost, millions", "peak", "warm slot", "slowest", "first", "memory"]
-    print_table(header, map(row, kinds))
+    columns = slice(None if timed else 3)
+    print_table(header[columns], (row(kind)[columns] for kind in kinds))
 
 
 def long_run(steps):
@@ -111,25 +115,39 @@ def long_run(steps):
         print_table(header, rows(Path(folder) / "wan.db"))
 
 
+def printed(part, *arguments):
+    """What a part prints, so that parts can run side by side."""
+    logging.disable(logging.WARNING)
+    with redirect_stdout(io.StringIO()) as text:
+        part(*arguments)
+    return text.getvalue()
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument(
-        "parts", nargs="*", help="of repetita, traces, large (the default three), kinds, asn2k, long-run"
-    )
+    parser.add_argument("parts", nargs="*", help="of long-run, repetita, kinds, traces, large, asn2k (all)")
     parser.add_argument("--quick", action="store_true", help="a fiftieth of the flows, or of the steps")
     options = parser.parse_args()
     share = 0.02 if options.quick else 1.0
-    parts = {
-        "repetita": repetita,
-        "traces": traces,
-        "large": lambda: large("Kdl", ["auto", "ksp"], 11, share),
-        "kinds": lambda: large("Kdl", ["edksp", "raecke"], 11, share),
-        "asn2k": lambda: large("ASN2k", ["auto"], 4, share),
-        "long-run": lambda: long_run(int(6000 * share)),
+    untimed = {
+        "long-run": (long_run, int(5000 * share)),
+        "repetita": (repetita,),
+        "kinds": (large, "Kdl", ["edksp", "raecke"], 11, share, False),
     }
+    timed = {
+        "traces": (traces,),
+        "large": (large, "Kdl", ["auto", "ksp"], 11, share),
+        "asn2k": (large, "ASN2k", ["auto"], 4, share),
+    }
+    chosen = options.parts or [*untimed, *timed]
+    if unknown := set(chosen) - {*untimed, *timed}:
+        parser.error(f"there is no part {min(unknown)}")
+    with ProcessPoolExecutor(2) as pool:
+        for run in [pool.submit(printed, *untimed[name]) for name in chosen if name in untimed]:
+            print(run.result(), end="", flush=True)
     logging.disable(logging.WARNING)
-    for part in options.parts or ["repetita", "traces", "large"]:
-        parts[part]()
+    for part, *arguments in (timed[name] for name in chosen if name in timed):
+        part(*arguments)
 
 
 if __name__ == "__main__":
