@@ -12,6 +12,7 @@ import steadywan
 from benchmarks.cases import reference_case
 from steadywan._base.settings import Settings
 from steadywan._schemes.paths import slot as priced
+from steadywan._tunnels import cheapest
 from tests.arc_program import least_peak
 from tests.lopsided import lopsided, splits
 from tests.plain_programs import Program
@@ -132,6 +133,26 @@ def test_a_flow_uses_at_most_k_tunnels_at_once(k, solver):
     assert result.tunnels.gained.any()
     for name in GROWING:
         assert max(result.tunnels.flow_sum(1.0 * (shares > 0)).max() for shares in result.splits(name)) == k
+
+
+def test_a_path_from_a_failure_does_not_lift_the_limit():
+    links = pd.DataFrame([(*hop, 10) for hop in ("AB", "BZ", "AC", "CZ")], columns=EVENT[1:])
+    traffic = pd.DataFrame({"slot": range(3), "A>Z": 1.0})
+    events = pd.DataFrame([(1, "A", "C", 0), (2, "A", "C", 10)], columns=EVENT)
+    result = steadywan.compare(links, traffic, algorithms="ecmp", tunnels="auto", k=1, events=events)
+    assert len(result.tunnels) == 2
+    assert [list(split.values()) for split in splits(result, "ecmp")] == [[1], [1], [1]]
+
+
+def test_threads_change_no_path_and_no_share(monkeypatch):
+    def run():
+        return splits(steadywan.compare(*lopsided(4, slots=4), algorithms="steady"), "steady")
+
+    alone = run()
+    monkeypatch.setattr(priced, "_FLOWS_WORTH_A_THREAD", 5)
+    monkeypatch.setattr(cheapest, "_ARCS_WORTH_A_THREAD", 60)
+    monkeypatch.setattr(cheapest, "_PATHS_WORTH_A_THREAD", 1)
+    assert run() == alone
 
 
 @pytest.mark.parametrize("kind", ["auto", "ksp", "edksp", "raecke", "ecmp"])

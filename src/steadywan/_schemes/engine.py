@@ -10,6 +10,7 @@ from steadywan._model.costs import Costs
 from steadywan._model.overlay import Overlay
 from steadywan._model.tunnels import Tunnels
 from steadywan._schemes.paths.keeping import Keys, renewed, taken_in
+from steadywan._schemes.paths.limit import within_limit
 from steadywan._schemes.scheme import Scheme, Slot, Split
 from steadywan._tunnels.rules import Admits, PathOptions, PathRules
 from steadywan._update.buckets.rounding import round_to_buckets
@@ -97,6 +98,10 @@ class Engine:
         if fault := split_fault(overlay, proposed):
             raise InputError(f"{type(self.scheme).__name__}.decide gave no valid split: {fault}.")
         shares = without_noise(overlay, proposed, installed)
+        if self.rules.grows and not isinstance(answer, Split):
+            # With the paths that failures gave it, a flow can have more tunnels than it may use.
+            held = within_limit(overlay, shares, self.rules.most_in_use)
+            shares = shares if held is overlay else without_noise(held, shares, installed)
         if self.buckets:
             shares = round_to_buckets(
                 overlay, slot.demand, installed, shares, self.buckets, self.max_utilization
