@@ -28,23 +28,27 @@ class KilledError(Exception):
 class Wan:
     """When A>T fails, B must make room on Y>T before A can move there."""
 
+    links, tunnels, targets, first = LINKS, TUNNELS, "TT", BEFORE
+
     def __init__(self, site, ovs, monkeypatch):
         self.site, self.ovs, self.seen, self.kill_at = site, ovs, [], None
-        site.links.write_text(LINKS)
+        ovs.vsctl("del-br", "s")
+        site.links.write_text(self.links)
         switches = template(load_network(site.links, Settings())).switches
         for number, (name, switch) in enumerate(switches.items()):
-            prefixes = switch.prefixes if name == "T" else ()
+            prefixes = switch.prefixes if name in self.targets else ()
             switches[name] = replace(switch, address=ovs.address(f"s{number}"), prefixes=prefixes)
         inventory = replace(template(load_network(site.links, Settings())), switches=switches)
         files = {
             "--inventory": site.write("switches.toml", format_inventory(inventory)),
-            "--tunnels": site.write("paths.csv", TUNNELS),
-            "--history": site.write("history.csv", "slot,A>T,B>T\n0,100,100\n"),
+            "--tunnels": site.write("paths.csv", self.tunnels),
+            "--history": site.write("history.csv", "slot,A>{},B>{}\n0,100,100\n".format(*self.targets)),
         }
         site.run("init", site.links, "--algorithm", "sol", *(word for pair in files.items() for word in pair))
-        self.bridges, self.address = Bridges(ovs, site.state), str(switches["T"].prefixes[0].network[1])
+        self.bridges = Bridges(ovs, site.state)
+        self.addresses = [str(switches[name].prefixes[0].network[1]) for name in self.targets]
         self.apply()
-        assert self.ways() == BEFORE
+        assert self.ways() == self.first
         for name in ("put", "remove"):
             monkeypatch.setattr(Session, name, self._watched(getattr(Session, name)))
 
@@ -59,7 +63,7 @@ class Wan:
         return watched
 
     def ways(self):
-        found = [self.bridges.paths(source, self.address, buckets=2) for source in "AB"]
+        found = [self.bridges.paths(*ends, buckets=2) for ends in zip("AB", self.addresses, strict=True)]
         return tuple("/".join("".join(path or "-") for path in each) for each in found)
 
     def apply(self, code=0):
@@ -88,7 +92,6 @@ class Wan:
 
 @pytest.fixture
 def wan(tmp_path, cli, ovs, monkeypatch):
-    ovs.vsctl("del-br", "s")
     return Wan(Site(tmp_path, cli), ovs, monkeypatch)
 
 
@@ -115,6 +118,29 @@ def test_plans_that_were_never_applied_or_were_undone_are_caught_up_in_stages(wa
     wan.seen.clear()
     wan.apply()
     assert list(dict.fromkeys(wan.seen)) == [AFTER, BETWEEN, BEFORE]
+    assert wan.is_as_planned()
+
+
+class SharedDetour(Wan):
+    """The only other way of either flow is over M>N."""
+
+    links = "source,target,capacity\nA,S,100\nB,T,100\nA,M,100\nB,M,100\nM,N,100\nN,S,100\nN,T,100\n"
+    tunnels, targets, first = "tunnel,source,target,path\na,A,S,A>S\nb,B,T,B>T\n", "ST", ("AS", "BT")
+
+
+@pytest.mark.parametrize("back", ["undo", "restore"])
+def test_a_label_in_use_that_the_state_forgot_and_gave_anew_loses_no_packet(
+    back, tmp_path, cli, ovs, monkeypatch
+):
+    wan = SharedDetour(site := Site(tmp_path, cli), ovs, monkeypatch)
+    site.run("backup", copy := tmp_path / "copy.db")
+    site.run("step", "--events", site.write("cut.csv", "source,target,capacity\nA,S,0\n"))
+    wan.apply()
+    site.run(back, *["--from", copy] * (back == "restore"))
+    site.run("step", "--events", site.write("cut.csv", "source,target,capacity\nB,T,0\n"))
+    wan.seen.clear()
+    wan.apply()
+    assert list(dict.fromkeys(wan.seen)) == [("AMNS", "BT"), ("AS", "BT"), ("AS", "BMNT")]
     assert wan.is_as_planned()
 
 

@@ -11,8 +11,8 @@ import numpy as np
 
 from steadywan._base.errors import InputError
 from steadywan._base.numbers import listed
+from steadywan._controller import unreachable
 from steadywan._controller.options import ControlOptions
-from steadywan._controller.unreachable import without_changing
 from steadywan._devices.openflow.device import OpenFlow
 from steadywan._devices.openflow.dial import tls_for
 from steadywan._devices.openflow.visit import SwitchLostError, Visit, visiting
@@ -20,7 +20,8 @@ from steadywan._model.arrays import Bools, Ints
 from steadywan._model.overlay import Overlay
 from steadywan._state.plan import Plan
 from steadywan._state.state import open_state
-from steadywan._update.buckets.table import Installed, bucket_counts
+from steadywan._tunnels.reach import passing
+from steadywan._update.buckets.table import Installed, bucket_counts, empty_table, repointed
 from steadywan._update.stages.plan import plan_stages
 
 log = logging.getLogger("steadywan")
@@ -74,11 +75,12 @@ def apply(path: Path, options: ControlOptions) -> Applied:
 
 async def _roll_out(plan: Plan, visit: Visit) -> Applied:
     tunnels = plan.tunnels
+    freed = await _free_labels(plan, visit)
     held = visit.table(plan.before.grown(tunnels.flow_count))
-    way = without_changing(_from_table(plan, held), visit.skipped, plan.setup.max_stages)
+    way = unreachable.without_changing(_from_table(plan, held), visit.skipped, plan.setup.max_stages)
     if way.stages and not way.congestion_free:
         log.warning("This update may overload a link briefly, by %.3g%%.", 100 * way.passing_overload)
-    await visit.install(Installed(way.table, tunnels.key[way.shares_before > 0]))
+    await visit.install(Installed(way.table, tunnels.key[way.shares_before > 0]), wait=freed)
     arrived = _same_split(way.table, plan.table)
     for stage in way.stages:
         # Buckets that reach their planned split take their planned places too.
@@ -88,6 +90,28 @@ async def _roll_out(plan: Plan, visit: Visit) -> Applied:
     if not visit.skipped:  # else one of those may be using what is left over
         await visit.tidy(plan.table)
     return Applied(plan.number, sorted(visit.changed), sorted(visit.skipped), int((~arrived).sum()))
+
+
+async def _free_labels(plan: Plan, visit: Visit) -> bool:
+    """Move flows off the labels that the plan gives to others, and say whether there were any.
+
+    After `undo` or `restore` the state gives out labels again that the switches may still be using.
+    """
+    tunnels, held = plan.tunnels, visit.table(plan.before.grown(plan.tunnels.flow_count))
+    if not (found := [(flow, at) for flow, at in visit.trespasses() if plan.shares[at] > 0]):
+        return False
+    flows, taken = np.transpose(found)
+    barred = passing(tunnels, plan.orders.nodes) | unreachable.visiting(tunnels, visit.skipped)
+    barred[taken] = True
+    overlay = Overlay(tunnels, plan.usable, barred)
+    shares = overlay.repaired(plan.shares, tunnels.length(plan.setup.settings.metric))
+    flows = np.unique(flows[overlay.served[flows]])
+    rows = repointed(tunnels, flows, held[flows], np.rint(shares * plan.buckets).astype(np.int64))
+    only = empty_table(*held.shape)
+    only[flows] = rows
+    await visit.install(Installed(only, plan.before.spare[:0]))
+    await visit.steer(flows, rows)
+    return True
 
 
 def _from_table(plan: Plan, held: Ints) -> Plan:

@@ -4,7 +4,7 @@ import asyncio
 import logging
 import re
 import ssl
-from collections.abc import AsyncIterator, Awaitable, Callable
+from collections.abc import AsyncIterator, Awaitable, Callable, Iterator
 from contextlib import asynccontextmanager
 from functools import partial
 
@@ -75,27 +75,40 @@ class Visit:
 
     def table(self, presumed: Ints) -> Ints:
         """The bucket table in force: `presumed` where no switch can tell, empty where a label is unknown."""
-        setup, tunnels, table = self._setup, self._setup.tunnels, presumed.copy()
-        nodes, buckets = setup.network.nodes, presumed.shape[1]
-        order = slice(None) if setup.failover == "next" else scattered_order(buckets)
+        tunnels, table, buckets = self._setup.tunnels, presumed.copy(), presumed.shape[1]
+        order = slice(None) if self._setup.failover == "next" else scattered_order(buckets)
         self._known_skipped = len(self.skipped)
-        for flow, (source, target) in enumerate(zip(tunnels.source, tunnels.target, strict=True)):
-            versions = self._inventory.switches[nodes[target]].ip_versions
-            if nodes[source] in self.skipped or not versions:
-                continue
-            keys = tunnels.key[tunnels.flow_start[flow] : tunnels.flow_start[flow + 1]].tolist()
-            places = {self._inventory.label(key, versions[0]).to_bytes(4): at for at, key in enumerate(keys)}
-            group = self.sessions[nodes[source]].held.get(flow_group(flow, versions[0]))
-            labels = _SETS_LABEL.findall(group.buckets) if isinstance(group, GroupEntry) else []
-            row = [places.get(label, -1) for label in labels]
-            table[flow, order] = row if len(row) == buckets and -1 not in row else -1
+        for flow, row in self._pushed():
+            known = len(row) == buckets and (row >= 0).all() and (tunnels.flow[row] == flow).all()
+            table[flow, order] = row - tunnels.flow_start[flow] if known else -1
         return table
 
-    async def install(self, installed: Installed) -> None:
+    def trespasses(self) -> list[tuple[int, int]]:
+        """Each flow that still pushes a label which is now that of another flow's tunnel, and that tunnel."""
+        owner = self._setup.tunnels.flow
+        pushed = ((flow, at) for flow, row in self._pushed() for at in set(row.tolist()))
+        return [(flow, at) for flow, at in pushed if at >= 0 and owner[at] != flow]
+
+    def _pushed(self) -> Iterator[tuple[int, Ints]]:
+        """Each flow whose switch can tell, and the tunnel that has the label of each bucket, or -1."""
+        tunnels, inventory, nodes = self._setup.tunnels, self._inventory, self._setup.network.nodes
+        versions = [inventory.switches[name].ip_versions for name in nodes]
+        with_label = {
+            inventory.label(key, version).to_bytes(4): at
+            for at, key in enumerate(tunnels.key.tolist())
+            for version in versions[tunnels.target[tunnels.flow[at]]]
+        }
+        for flow, (source, target) in enumerate(zip(tunnels.source, tunnels.target, strict=True)):
+            if nodes[source] not in self.skipped and versions[target]:
+                group = self.sessions[nodes[source]].held.get(flow_group(flow, versions[target][0]))
+                labels = _SETS_LABEL.findall(group.buckets) if isinstance(group, GroupEntry) else []
+                yield flow, np.array([with_label.get(label, -1) for label in labels], np.int64)
+
+    async def install(self, installed: Installed, wait: bool = False) -> None:
         """All that these splits need, but for the rules that steer traffic into their tunnels."""
         rules = installed_rules(self._setup, installed)
         passive = {name: {k: r for k, r in held.items() if not steers(r)} for name, held in rules.items()}
-        await self._put(passive, wait=0)
+        await self._put(passive, self._drain if wait else 0)
 
     async def steer(self, flows: Ints, rows: Ints) -> None:
         setup = self._setup
