@@ -29,10 +29,11 @@ def beside_a_server(state, work, handlers=None):
     asyncio.run(run())
 
 
-@pytest.mark.parametrize("folder", ["", "long" * 40])
-def test_only_the_owner_may_connect_and_nothing_is_left_behind(tmp_path, folder):
+@pytest.mark.parametrize("folder", ["", "long" * 40], ids=len)
+@pytest.mark.parametrize("name", ["wan.db", "w" * 72, "é" * 60], ids=len)
+def test_only_the_owner_may_connect_and_nothing_is_left_behind(tmp_path, folder, name):
     (tmp_path / folder).mkdir(exist_ok=True)
-    state = tmp_path / folder / "wan.db"
+    state = tmp_path / folder / name
     state.touch()
     if os.geteuid() == 0:
         os.chown(state, 1234, 1234)

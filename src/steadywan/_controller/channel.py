@@ -6,6 +6,7 @@ import os
 import socket
 from collections.abc import Awaitable, Callable, Iterator, Mapping
 from contextlib import closing, contextmanager, suppress
+from hashlib import sha256
 from inspect import signature
 from pathlib import Path
 from typing import Any
@@ -15,7 +16,7 @@ from steadywan._base.errors import InputError
 Handlers = Mapping[str, Callable[..., Awaitable[Any]]]
 
 _FORMAT = 1
-_LONGEST_ADDRESS = 100  # bytes
+_LONGEST_ADDRESS, _LONGEST_NAME = 100, 72  # bytes
 _REQUEST_SECONDS, _CHECK_SECONDS = 10.0, 1.0
 
 
@@ -88,7 +89,10 @@ async def _listen(listener: socket.socket, path: Path, handlers: Handlers) -> No
 
 
 def socket_of(state: Path) -> Path:
-    return Path(f"{state.resolve()}.sock")
+    """No trick makes room in an address for a long name, so that is replaced by its digest."""
+    state = state.resolve()
+    name = os.fsencode(state.name)
+    return state.with_name(f"{state.name if len(name) <= _LONGEST_NAME else sha256(name).hexdigest()}.sock")
 
 
 def _bound(path: Path, state: Path) -> socket.socket:
