@@ -1,3 +1,5 @@
+from concurrent.futures import ThreadPoolExecutor
+
 import pytest
 
 from steadywan._base.errors import InputError
@@ -11,6 +13,20 @@ def lab_machine():
         require_machine()
     except InputError as error:
         pytest.skip(str(error))
+
+
+@pytest.fixture(scope="module")
+def side_by_side(request, lab_machine):
+    """Runs a file's tests three at a time: each has a network of its own, and mostly waits for its timers.
+
+    They can take no arguments. pytest then calls each in turn, and is given its outcome.
+    """
+    with ThreadPoolExecutor(3) as pool:
+        for item in request.session.items:
+            if item.path == request.path:
+                item.runtest = pool.submit(item.obj).result
+        yield
+        pool.shutdown(cancel_futures=True)
 
 
 @pytest.fixture

@@ -12,7 +12,7 @@ from benchmarks import live_faults as faults
 from benchmarks.live_rig import LONG, A, B, C, D, F, Rig, is_lossless
 from steadywan._lab.fabric import bridge, device
 
-pytestmark = pytest.mark.usefixtures("lab_machine")
+pytestmark = pytest.mark.usefixtures("side_by_side")
 
 SLACK = 5  # seconds, for a busy machine
 

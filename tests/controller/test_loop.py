@@ -34,7 +34,7 @@ from steadywan._lab.fabric import bridge
 from steadywan._lab.ovs import run
 from steadywan._state.state import open_state
 
-pytestmark = pytest.mark.usefixtures("lab_machine")
+pytestmark = pytest.mark.usefixtures("side_by_side")
 
 FOREIGN = "cookie=0x77,priority=5,arp,actions=drop"
 

@@ -5,7 +5,7 @@ import pytest
 from benchmarks import live
 from benchmarks.live_rig import is_lossless
 
-pytestmark = pytest.mark.usefixtures("lab_machine")
+pytestmark = pytest.mark.usefixtures("side_by_side")
 
 
 def test_updates_lose_no_packet():

@@ -2,7 +2,7 @@ import pytest
 
 from benchmarks import protection
 
-pytestmark = pytest.mark.usefixtures("lab_machine")
+pytestmark = pytest.mark.usefixtures("side_by_side")
 
 
 def test_the_switches_repair_a_cut_by_themselves():

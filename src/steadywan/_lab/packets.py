@@ -110,13 +110,14 @@ class Packets:
         return found + [None] * (connections - len(found))
 
     def _wait_for_all_but(self, allowed: int, since: int) -> bool:
-        deadline, until = monotonic() + _GIVE_UP_SECONDS, self._sent
-        while monotonic() < deadline:
+        """False once the newest of those that are missing is too old to come."""
+        until = self._sent
+        while True:
             with self._lock:
-                if sum(since <= number < until for number in self._missing) <= allowed:
-                    return True
+                times = [sent for number, (_, _, sent) in self._missing.items() if since <= number < until]
+            if len(times) <= allowed or monotonic() > max(times) + _GIVE_UP_SECONDS:
+                return len(times) <= allowed
             sleep(_TICK_SECONDS)
-        return False
 
     def _run(self) -> None:
         before = monotonic()
