@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from steadywan._base.errors import InputError
-from steadywan._base.numbers import counted
 from steadywan._controller.channel import Handlers
 from steadywan._controller.loop import Controller
 from steadywan._devices.live import link_subject
@@ -58,7 +57,6 @@ class Commands:
         async with self._one_order:
             await controller.obey(order, order.applied(controller.now()))
             now, text, warnings = controller.now(), order.done, []
-            left = np.flatnonzero(now.on_drained()).tolist() if command == "drain" else []
             if order.moves_traffic:
                 moves = [plan for plan in controller.recent if plan.stages]
                 text = "\n".join(
@@ -67,12 +65,8 @@ class Commands:
                 warnings += Outcome(now).troubles()
             if command == "withdraw" and (away := sorted(controller.live.fleet.away())):
                 warnings.append(f"No BGP session reaches {some(away)}: their policies go once one does.")
-            if left:
-                text = (
-                    f"{target} is not empty yet: {counted(len(left), 'flow')}, such as "
-                    f"{now.tunnels.flow_name(left[0])}, could not be moved. The controller keeps trying. "
-                    "See why with: steadywan status"
-                )
+            if unmet := order.unmet(now):
+                text = f"{unmet} The controller keeps trying. See why with: steadywan status"
             if books.journal and not await books.journal.written(_SECONDS_TO_WRITE):
                 warnings.append("The state cannot be written now, so a restart would forget this.")
-        return asdict(Answer(text, warnings, done=not left))
+        return asdict(Answer(text, warnings, done=not unmet))

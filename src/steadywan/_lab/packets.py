@@ -114,6 +114,7 @@ class Packets:
         until = self._sent
         while True:
             with self._lock:
+                self._receive()
                 times = [sent for number, (_, _, sent) in self._missing.items() if since <= number < until]
             if len(times) <= allowed or monotonic() > max(times) + _GIVE_UP_SECONDS:
                 return len(times) <= allowed

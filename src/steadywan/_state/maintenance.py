@@ -59,6 +59,12 @@ class Order:
             f"shut down: {_some_flows(plan, flows)}."
         ]
 
+    def unmet(self, plan: Plan) -> str | None:
+        """A sentence on the flows that a drain has not moved."""
+        if self.command != "drain" or not len(flows := np.flatnonzero(plan.on_drained())):
+            return None
+        return f"{self.target} is not empty yet. These could not be moved: {_some_flows(plan, flows)}."
+
     def applied(self, now: Plan) -> Orders:
         """The orders after this one, or a refusal."""
         orders, network = now.orders, now.tunnels.network
@@ -126,8 +132,9 @@ def give_order(path: Path, order: Order, out: Path | None = None, dry_run: bool 
         last = (
             f"No controller is running, so the network has not changed yet. Run: steadywan {command} {path}"
         )
-    text = "\n".join([explain(decision.plan), *order.left(decision.plan)])
-    return Answer(text, [*Outcome(decision.plan).troubles(), last])
+    plan, unmet = decision.plan, order.unmet(decision.plan)
+    text = "\n".join([explain(plan), *([unmet] if unmet else order.left(plan))])
+    return Answer(text, [*Outcome(plan).troubles(), last], done=not unmet)
 
 
 def handed_back(now: Plan) -> Plan:
