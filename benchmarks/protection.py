@@ -64,7 +64,7 @@ def main():
     orders = {"adjacent": list(range(64)), "scattered": scattered_order(64)}
     errors = {name: 100 * np.array(list(spread_errors(order))) for name, order in orders.items()}
     print_table(
-        ["64 buckets", "mean error of a share, points", "worst"],
+        ["64 buckets without spares", "mean error of a share, points", "worst"],
         [[name, f"{each.mean():.0f}", f"{each.max():.0f}"] for name, each in errors.items()],
     )
     rows = []

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from itertools import combinations
+from itertools import combinations, product
 
 import networkx as nx
 import numpy as np
@@ -14,26 +14,37 @@ from steadywan._devices.openflow import rules as of
 from steadywan._devices.openflow.failover import bypass_rules, scattered_order
 from steadywan._devices.openflow.inventory import Inventory, template
 from steadywan._devices.openflow.ofctl import bundle_text
-from steadywan._devices.openflow.pipeline import flow_group, ingress_rules, network_rules
+from steadywan._devices.openflow.pipeline import flow_group, network_rules
 from steadywan._model.traffic import Traffic
 from tests.instances import random_traffic, shortest_tunnels
 
 
-def end_of(rules, inventory, name, group, down):
+def is_live(bucket, held, ports):
+    if bucket.watch_group:
+        return any(is_live(each, held, ports) for each in held[bucket.watch_group].buckets)
+    return bucket.watch_port in (None, *ports)
+
+
+def end_of(rules, inventory, name, group, down, hashed):
     """Where a packet that is given to a group loses its last label, or None if it is dropped."""
-    labels, in_port, actions = [], 1, [of.ToGroup(group)]
+    labels, spare, in_port, actions = [], None, 1, [of.ToGroup(group)]
     for _ in range(500):
         ports = inventory.switches[name].ports
         live = {port: to for to, port in ports.items() if {name, to} not in down}
         look_up = False
         match actions.pop(0):
             case of.ToGroup(number):
-                alive = [b for b in rules[name][number].buckets if b.watch_port in (None, *live)]
+                buckets, start = rules[name][number].buckets, hashed * (number == group)
+                alive = [b for b in buckets[start:] + buckets[:start] if is_live(b, rules[name], live)]
                 if not alive:
                     return None
                 actions = list(alive[0].actions)
             case of.PushLabel(label):
                 labels.append(label)
+            case of.SetSpareLabel(label):
+                spare = label
+            case of.UseSpareLabel():
+                labels[-1] = spare
             case of.PopLabel():
                 labels.pop()
                 if not labels:
@@ -66,13 +77,13 @@ def test_any_one_cut_is_survived_and_no_two_make_a_loop(seed):
     network = network_of(" ".join(map("".join, graph.edges)))
     tunnels, inventory = shortest_tunnels(network, random_traffic(seed, network, 1), k=3), template(network)
     flows = np.arange(tunnels.flow_count)
-    table = np.random.default_rng(seed).integers(np.diff(tunnels.flow_start)[:, None], size=(len(flows), 2))
+    table = np.random.default_rng(seed).integers(np.diff(tunnels.flow_start)[:, None], size=(len(flows), 4))
     rules = network_rules(inventory, tunnels, table, np.arange(len(tunnels)), flows, "bypass")
     for cut in [*combinations(graph.edges, 1), *combinations(graph.edges, 2)]:
         left = nx.restricted_view(graph, [], cut)
-        for flow in flows.tolist():
+        for flow, hashed in product(flows.tolist(), range(4)):
             source, target = network.nodes[tunnels.source[flow]], network.nodes[tunnels.target[flow]]
-            end = end_of(rules, inventory, source, flow_group(flow, 4), list(map(set, cut)))
+            end = end_of(rules, inventory, source, flow_group(flow, 4), list(map(set, cut)), hashed)
             assert (
                 end == target
                 if len(cut) == 1 and nx.has_path(left, source, target)
@@ -92,23 +103,41 @@ def test_too_few_labels_for_the_bypasses_are_named():
         list(bypass_rules(inventory, network))
 
 
-@pytest.mark.parametrize(
-    ("failover", "least", "most"), [("next", 34, 34), ("spread", 2, 7), ("bypass", 2, 7)]
-)
-def test_a_dead_tunnels_buckets_spread_in_proportion(ovs, failover, least, most):
-    """Of 32, 2 and 30 buckets the first die, so the second tunnel's due is 4."""
-    network = network_of("AB AC AD BT CT DT")
-    traffic = Traffic(nodes=network.nodes, source=np.array([0]), target=np.array([4]), demand=np.ones((1, 1)))
-    tunnels, row = shortest_tunnels(network, traffic, k=3), np.repeat([0, 1, 2], [32, 2, 30])
+def taken_without_the_first(ovs, failover, counts):
+    """How many of 64 hash values each other tunnel gets, on a switch that has lost the first one's port."""
+    network = network_of("AB AC AD AE BT CT DT ET")
+    traffic = Traffic(nodes=network.nodes, source=np.array([0]), target=np.array([5]), demand=np.ones((1, 1)))
+    tunnels, row = shortest_tunnels(network, traffic, k=4), np.repeat(np.arange(len(counts)), counts)
     inventory = template(network)
-    rules = ingress_rules(inventory, tunnels, np.array([0]), row[None], failover)["A"]
-    ovs.vsctl(*ovs.new_port("s", "p3", 3), *ovs.new_port("s", "p4", 4))
+    rules = network_rules(inventory, tunnels, row[None], np.arange(4), np.array([0]), failover)["A"]
+    ports = [inventory.switches["A"].ports[tunnels.path(at)[1]] for at in range(4)]
     ovs.ofctl("bundle", "s", "-", stdin=bundle_text(of.difference({}, rules)))
-    ovs.ofctl("mod-port", "s", inventory.switches["A"].ports[tunnels.path(0)[1]], "down")
-    traces = (ovs.appctl("ofproto/trace", "s", f"udp,nw_dst=10.0.5.1,dp_hash={256 + n}") for n in range(64))
-    taken = Counter(re.search(r"set_field:(\d+)->mpls_label", trace)[1] for trace in traces)
-    assert taken.keys() == {"1001", "1002"}
-    assert least <= taken["1001"] <= most
+    ovs.ofctl("mod-port", "s", ports[0], "down")
+    taken = Counter()
+    for value in range(256, 256 + 64):
+        trace = ovs.appctl("ofproto/trace", "s", f"udp,nw_dst=10.0.6.1,dp_hash={value}")
+        at = int(re.search(r"Datapath actions: .*label=(\d+)", trace)[1]) - 1000
+        assert re.findall(r"output:(\d+)", trace) == [str(ports[at])]
+        taken[at] += 1
+    return np.array([taken[at] for at in range(1, len(counts))])
+
+
+@pytest.fixture
+def four_ports(ovs):
+    ovs.vsctl(*(word for port in (3, 4, 5) for word in ovs.new_port("s", f"p{port}", port)))
+    return ovs
+
+
+@pytest.mark.parametrize(("failover", "least", "most"), [("next", 34, 34), ("spread", 2, 7)])
+def test_without_spares_the_order_of_buckets_decides(four_ports, failover, least, most):
+    """Of 32, 2 and 30 buckets the first die, so the second tunnel's due is 4."""
+    assert least <= taken_without_the_first(four_ports, failover, [32, 2, 30])[0] <= most
+
+
+@pytest.mark.parametrize("counts", [(32, 2, 30), (61, 1, 2), (40, 13, 4, 7)], ids=str)
+def test_a_dead_tunnels_buckets_spread_in_proportion_to_within_one(four_ports, counts):
+    taken = taken_without_the_first(four_ports, "bypass", counts)
+    assert np.abs(taken - np.multiply(counts[1:], 64 / sum(counts[1:]))).max() < 1
 
 
 def test_a_link_that_comes_later_gives_the_old_ones_their_bypasses(tmp_path, cli):

@@ -63,9 +63,12 @@ def rules():
     for name, texts in (("n0", ("192.0.2.9/32", "2001:db8::1/128")), ("n1", ("0.0.0.0/0", "2001:db8::/33"))):
         prefixes = tuple(Prefix(ip_network(text), 1, "02:00:00:00:00:09") for text in texts)
         inventory.switches[name] = replace(inventory.switches[name], prefixes=prefixes)
-    table = np.tile(np.arange(256, dtype=np.int16) % 2, (tunnels.flow_count, 1))
+    table = np.tile(np.arange(256, dtype=np.int16), (tunnels.flow_count, 1))
+    table %= np.diff(tunnels.flow_start)[:, None]
     table[0] = -1
-    found = network_rules(inventory, tunnels, table, np.arange(len(tunnels)), np.arange(tunnels.flow_count))
+    everything = np.arange(len(tunnels)), np.arange(tunnels.flow_count)
+    found = network_rules(inventory, tunnels, table, *everything, "bypass")
+    assert "watch_group" in bundle_text(difference({}, found["n0"]))
     return found["n2"] | found["n0"]
 
 

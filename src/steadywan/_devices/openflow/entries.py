@@ -198,6 +198,8 @@ def _bucket(bucket: Bucket, fast_failover: bool) -> bytes:
     properties = [] if fast_failover else [codec.OFPGroupBucketPropWeight(of.OFPGBPT_WEIGHT, weight=1)]
     if bucket.watch_port:
         properties.append(codec.OFPGroupBucketPropWatch(of.OFPGBPT_WATCH_PORT, watch=bucket.watch_port))
+    if bucket.watch_group:
+        properties.append(codec.OFPGroupBucketPropWatch(of.OFPGBPT_WATCH_GROUP, watch=bucket.watch_group))
     return _serialized(codec.OFPBucket(0, _actions(bucket.actions), properties))
 
 
@@ -219,6 +221,11 @@ def _actions(actions: tuple[Action, ...]) -> list[Any]:
                 found.append(codec.OFPActionGroup(group_id))
             case rules.SetInPort(port):
                 found.append(codec.OFPActionSetField(in_port_nxm=port))
+            case rules.SetSpareLabel(label):
+                found.append(codec.OFPActionSetField(metadata=label))
+            case rules.UseSpareLabel():
+                fields = [codec.OFPOxmId(name) for name in ("metadata", "mpls_label")]
+                found.append(codec.OFPActionCopyField(20, 0, 0, fields))
             case rules.Resubmit(table):
                 found.append(codec.NXActionResubmitTable(table_id=table))
             case _:

@@ -9,6 +9,7 @@ from steadywan._devices.openflow.rules import (
     IPV6,
     MPLS,
     Action,
+    Bucket,
     Change,
     DecrementLabelTtl,
     FlowRule,
@@ -19,7 +20,9 @@ from steadywan._devices.openflow.rules import (
     Resubmit,
     SetDestinationMac,
     SetInPort,
+    SetSpareLabel,
     ToGroup,
+    UseSpareLabel,
 )
 
 _PROTOCOLS = {IPV4: "ip", IPV6: "ipv6", MPLS: "mpls"}
@@ -44,11 +47,15 @@ def _line(change: Change) -> str:
 def _group(group: Group) -> str:
     kind, weight = ("ff", "") if group.fast_failover else ("select,selection_method=dp_hash", "weight:1,")
     buckets = "".join(
-        f",bucket=bucket_id:{index},{weight}{f'watch_port:{bucket.watch_port},' if bucket.watch_port else ''}"
-        f"actions={','.join(map(_action, bucket.actions))}"
-        for index, bucket in enumerate(group.buckets)
+        f",bucket=bucket_id:{index},{weight}{_bucket(bucket)}" for index, bucket in enumerate(group.buckets)
     )
     return f"group add_or_mod group_id={group.group_id},type={kind}{buckets}"
+
+
+def _bucket(bucket: Bucket) -> str:
+    watched = {"watch_port": bucket.watch_port, "watch_group": bucket.watch_group}
+    watches = "".join(f"{name}:{value}," for name, value in watched.items() if value)
+    return f"{watches}actions={','.join(map(_action, bucket.actions))}"
 
 
 def _place(rule: FlowRule) -> str:
@@ -79,5 +86,9 @@ def _action(action: Action) -> str:
             return f"group:{group_id}"
         case SetInPort(port):
             return f"set_field:{port}->in_port"
+        case SetSpareLabel(label):
+            return f"set_field:{label}->metadata"
+        case UseSpareLabel():
+            return "move:metadata[0..19]->mpls_label"
         case Resubmit(table):
             return f"resubmit(,{table})"

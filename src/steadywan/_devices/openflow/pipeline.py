@@ -33,6 +33,7 @@ from steadywan._devices.openflow.rules import (
     ToGroup,
     cookie,
 )
+from steadywan._devices.openflow.spares import exits, spare_groups, with_spares
 from steadywan._model.arrays import Ints
 from steadywan._model.tunnels import Tunnels
 
@@ -56,6 +57,7 @@ def network_rules(
     protected = failover == "bypass"
     if protected and bypasses:
         placed += bypass_rules(inventory, tunnels.network)
+        placed += spare_groups(inventory, tunnels.network)
     for tunnel in present.tolist():
         placed += _tunnel(inventory, tunnels, tunnel, protected)
     for flow in flows.tolist():
@@ -94,18 +96,27 @@ def _ingress(
     leaving = {at: int(tunnels.path_links(first + at)[0]) for at in set(row) if at >= 0}
     # A tunnel that leaves by another port is a better way out than a bypass.
     protected = failover == "bypass" and len(set(leaving.values())) == 1
+    # Of two tunnels, the one that is left takes all in any case.
+    spared = failover == "bypass" and not protected and len(leaving) > 2
+    links = exits(tunnels.network, int(tunnels.source[flow])) if spared else []
+    row = [at for at in row if at >= 0]
     for version in egress.ip_versions:
-        buckets = {}
-        for at, link in leaving.items():
-            push = PushLabel(inventory.label(int(tunnels.key[first + at]), version))
-            port = inventory.switches[name].ports[nodes[tunnels.network.target[link]]]
-            buckets[at] = Bucket(None if protected else port, (push, _over(link, port, protected)))
-        group = Group(flow_group(flow, version), tuple(buckets[at] for at in row if at >= 0))
+        labels = {at: inventory.label(int(tunnels.key[first + at]), version) for at in leaving}
+        if links:
+            buckets = with_spares([(labels[at], links.index(leaving[at])) for at in row])
+        else:
+            plain = {}
+            for at, link in leaving.items():
+                port = inventory.switches[name].ports[nodes[tunnels.network.target[link]]]
+                actions = PushLabel(labels[at]), _over(link, port, protected)
+                plain[at] = Bucket(None if protected else port, actions)
+            buckets = tuple(plain[at] for at in row)
+        group = Group(flow_group(flow, version), buckets)
         yield name, group
-        mark, actions = cookie(Role.INGRESS, flow), (ToGroup(group.group_id),)
+        mark, to_group = cookie(Role.INGRESS, flow), (ToGroup(group.group_id),)
         for prefix in egress.prefixes:
             if prefix.network.version == version:
-                yield name, _by_prefix(inventory, inventory.table, prefix, mark, actions)
+                yield name, _by_prefix(inventory, inventory.table, prefix, mark, to_group)
 
 
 def _over(link: int, port: int, protected: bool) -> Action:

@@ -62,9 +62,20 @@ class Resubmit:
     table: int
 
 
-Action = (
-    Output | PushLabel | PopLabel | DecrementLabelTtl | SetDestinationMac | ToGroup | SetInPort | Resubmit
-)
+@dataclass(frozen=True, slots=True)
+class SetSpareLabel:
+    """Note a label in the packet's metadata."""
+
+    label: int
+
+
+@dataclass(frozen=True, slots=True)
+class UseSpareLabel:
+    """Put that label in place of the outermost."""
+
+
+LabelAction = PushLabel | PopLabel | DecrementLabelTtl | SetSpareLabel | UseSpareLabel
+Action = LabelAction | Output | SetDestinationMac | ToGroup | SetInPort | Resubmit
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -96,6 +107,7 @@ class FlowRule:
 class Bucket:
     watch_port: int | None
     actions: tuple[Action, ...]
+    watch_group: int | None = None
 
 
 @dataclass(frozen=True, slots=True)
