@@ -13,8 +13,10 @@ import pytest
 
 from steadywan._base.errors import InputError
 from steadywan._controller import client
+from steadywan._controller.books import Books
 from steadywan._controller.options import ControlOptions
 from steadywan._controller.service import controlling
+from steadywan._controller.starting import obey_flags
 from steadywan._state.create import create_state
 from tests.routers.conftest import until
 from tests.routers.model import LADDER, Routers
@@ -228,6 +230,15 @@ def test_a_plan_waits_for_approval_and_a_reroute_does_not(wan):
             await until(lambda: wan.paths() == {"abd", "acd"})
 
     asyncio.run(scenario())
+
+
+def test_only_detours_withdraws_nothing_without_approval(wan):
+    wan.init()
+    books = Books(wan.state, None)
+    for options in (ControlOptions(), ControlOptions(approve=True, only_detours=True)):
+        asyncio.run(obey_flags(books, None, options, ()))
+    assert books.plan.orders.only_detours
+    assert sum(map(len, asyncio.run(books.needed()).values())) == 30
 
 
 def test_an_observer_prints_plans_and_neither_dials_nor_writes(wan, capsys):

@@ -69,12 +69,14 @@ def test_a_real_prometheus_is_believed_only_while_fresh_and_unambiguous(start_pr
         ("raise SystemExit('hunter2')", "status 1"),
         ("print('MPLS-TE is not enabled')", "JSON is broken"),
         ("print('{}')", "no TE database"),
+        ("print(open('ted.json').read().replace('\"metric\": 10', '\"metric\": 0'))", "the metric 0"),
         ("import time; time.sleep(600)", "did not end"),
     ],
 )
 def test_a_command_that_fails_raises_an_alarm_and_reports_no_link(
-    program, reason, network, device, monkeypatch
+    program, reason, network, device, monkeypatch, tmp_path
 ):
+    monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(database, "_COMMAND_SECONDS", 0.3 if "sleep" in program else 120)
     alarms, reports = {}, []
     hooks = Hooks(needed=None, changed=None, failed=None, alarm=alarms.__setitem__)
