@@ -11,6 +11,8 @@ from steadywan._controller.worker import Worker
 from steadywan._state.deciding import without_deciding
 from steadywan._state.maintenance import handed_back
 
+_SECONDS_TO_WRITE = 30.0
+
 
 async def obey_flags(books: Books, solver: Worker, options: ControlOptions, down: Collection[int]) -> None:
     """--only-detours holds at once, unless plans need approval; --all-flows from the next decision on."""
@@ -30,3 +32,6 @@ async def obey_flags(books: Books, solver: Worker, options: ControlOptions, down
             # The routers hold nothing yet, so the first policies too move traffic, and must wait.
             plan = await asyncio.to_thread(handed_back, plan)
         books.adopt(without_deciding(plan, books.past()))
+        if books.journal:
+            # Or a restart after a kill would take what the routers hold by then for unapproved.
+            await books.journal.written(_SECONDS_TO_WRITE)
