@@ -4,7 +4,7 @@ import pytest
 
 
 def test_links_and_nodes_are_added_without_losing_history(site):
-    site.init("--forecast", "smoothing")
+    site.init("--forecast", "smoothing", "--tunnels", "ksp")  # auto would retire those that fall idle
     earlier = site.step(6)
     header, *rows = site.links.read_text().splitlines()
     grown = site.write("grown.csv", "\n".join([header, "new,n0,900", "new,n3,900", *rows[::-1]]))
