@@ -143,6 +143,15 @@ def test_a_drained_router_carries_only_its_own_traffic(flags, site):
     assert json.loads(site.run("status", "--json").out)["attention"] == []
 
 
+def test_a_drain_fails_while_the_igp_keeps_traffic_on_the_link(site):
+    site.init(Routers(LADDER))
+    site.step({("a", "d"): 300})
+    site.run("drain", "a>b")
+    site.run("drain", "a>e")
+    done = site.cli("drain", site.state, "a>c", "--force")
+    assert (done.code, "a>c is not empty yet" in done.out) == (1, True)
+
+
 def test_only_detours_steers_just_what_the_igp_cannot_carry(site):
     routers = Routers(LADDER)
     site.init(routers, "--only-detours")
