@@ -56,3 +56,12 @@ def random_problem(seed, nodes=6, slots=8, mean=45.0, k=3, **costs):
         overlays=(Overlay(shortest_tunnels(network, traffic, k), network.capacity),),
         overlay_starts=(0,),
     )
+
+
+def by_path(comparison, scheme):
+    """A dict of path to share a slot. The ids of paths that were gained differ from run to run."""
+    tunnels = comparison.tunnels
+    return [
+        {tuple(tunnels.path(at)): shares[at] for at in np.flatnonzero(shares)}
+        for shares in comparison.splits(scheme)
+    ]

@@ -14,7 +14,7 @@ from steadywan._inputs.prepare import prepare
 from steadywan._model.events import Events
 from steadywan._model.traffic import Traffic
 from steadywan._schemes.catalogue import HINDSIGHT, ONLINE
-from tests.instances import random_network, random_traffic
+from tests.instances import by_path, random_network, random_traffic
 from tests.tunnels.graphs import awkward_network, duplex_network
 
 SCHEMES = [*ONLINE, *HINDSIGHT]
@@ -66,10 +66,7 @@ def test_no_online_scheme_knows_of_a_failure_in_advance(events, forecast):
     failing = compare(network, random_traffic(1, network), events=events(*cuts), **run)
     assert len(failing.tunnels) > len(calm.tunnels)
     for scheme in ONLINE:
-        same = [
-            np.array_equal(failing.tunnels.carry(planned, calm.tunnels), shares)
-            for planned, shares in zip(calm.splits(scheme), failing.splits(scheme), strict=True)
-        ]
+        same = [a == b for a, b in zip(by_path(calm, scheme), by_path(failing, scheme), strict=True)]
         assert same == [True] * 4 + [False] * 2, scheme
 
 

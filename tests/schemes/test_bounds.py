@@ -99,7 +99,11 @@ def test_observed_values_and_constants_agree_with_an_lp_and_plain_sums():
     overlay, nothing = Overlay(tunnels, network.capacity), np.zeros(len(tunnels))
     priced, unpriced = (programs.prices(overlay, costs, traffic.demand, c) for c in (30, 0))
     plans = {name: np.array(list(comparison.splits(name))) for name in ("ra", "rhc", "afhc")}
-    for name, words, prices in (("ra", "(3)", priced), ("ra", "R1", unpriced), ("afhc", "(3)", priced)):
+    for name, words, prices in (
+        ("ra", "ratio in program (3)", priced),
+        ("ra", "R1", unpriced),
+        ("afhc", "ratio in program (3)", priced),
+    ):
         ratio = programs.window_cost(plans[name], nothing, *prices) / programs.window_optimum(
             overlay, nothing, *prices
         )

@@ -12,13 +12,18 @@ import pytest
 import steadywan
 from benchmarks.operating import replayed, stepped
 from steadywan._files.text.csv_writing import write_traffic
+from tests.instances import by_path
 
 
-def replay(site, start, **settings):
-    """What compare decides, as one dict of id to share a slot."""
+def replay(site, start, keyed=by_path, **settings):
+    """What compare decides, as one dict of path, or id, to share a slot."""
     scheme = settings.pop("algorithms", "steady")
     run = steadywan.compare(site.links, site.trace, algorithms=scheme, start=start, buckets=64, **settings)
-    return replayed(run, scheme)
+    return keyed(run, scheme)
+
+
+def paths_after(site, plan):
+    return {tuple(plan["tunnels"][tunnel]): share for tunnel, share in site.after(plan).items()}
 
 
 @pytest.mark.parametrize(
@@ -27,7 +32,9 @@ def replay(site, start, **settings):
 )
 def test_steps_after_history_give_the_splits_of_compare(site, scheme):
     plans = [site.init("--algorithm", scheme, "--scale", 1.1), *map(site.step, range(6, 14))]
-    assert list(map(site.after, plans)) == replay(site, 6, slots=9, scale=1.1, algorithms=scheme)
+    assert [paths_after(site, plan) for plan in plans] == replay(
+        site, 6, slots=9, scale=1.1, algorithms=scheme
+    )
     for earlier, plan in pairwise(plans):
         assert site.after({**plan, "stages": []}) == site.after(earlier)
 
@@ -36,7 +43,9 @@ def test_steps_after_history_give_the_splits_of_compare(site, scheme):
 def test_steps_without_history_give_the_splits_of_compare_from_slot_1(site, forecast):
     first = site.init("--forecast", forecast, history=0)
     assert set(site.after(first).values()) == {1}
-    assert [site.after(site.step(slot)) for slot in range(8)] == replay(site, 1, slots=8, forecast=forecast)
+    assert [paths_after(site, site.step(slot)) for slot in range(8)] == replay(
+        site, 1, slots=8, forecast=forecast
+    )
 
 
 def test_ids_are_those_of_compare(site):
@@ -69,7 +78,7 @@ def test_one_events_file_serves_compare_and_every_step(site, when):
     events = site.write("events.csv", f"{when},source,target,capacity\n{''.join(rows)}")
     site.init("-k", 2)
     found = [site.after(site.step(slot, "--events", events)) for slot in range(6, 13)]
-    assert found == replay(site, 6, slots=8, k=2, events=events)[1:]
+    assert found == replay(site, 6, replayed, slots=8, k=2, events=events)[1:]
 
 
 def test_an_event_alone_reroutes_at_once(site):
@@ -220,7 +229,7 @@ def test_past_plans_and_installed_splits_can_be_shown(site):
     assert [row["stages"] for row in site.json("show", "plans")["plans"]] == [len(p["stages"]) for p in plans]
     assert len(site.run("show", "plans").out.splitlines()) == 5
     assert "Plan 2 is installed" in site.run("show").out
-    assert site.run("show", "rules").out.count("group add_or_mod") == 2 * 30
+    assert site.run("show", "rules").out.count("type=select") == 2 * 30
     assert "holds plans 0 to 2" in site.refusal("show", 3)
 
 

@@ -163,8 +163,10 @@ def _remedy(found: Found) -> Iterator[str]:
 def _growth(found: Found) -> Iterator[str]:
     if found["growth"]["intact"] is not None:
         times = {key: f"{factor:,.2f}" for key, factor in found["growth"].items()}
+        limit = found["settings"]["max_utilization"]
+        within = f" within {limit:.0%} utilisation" * (limit < 1)
         yield (
-            f"As built, the network can carry {times['intact']} times this traffic, or "
+            f"As built, the network can carry {times['intact']} times this traffic{within}, or "
             f"{times['with_failures']} times if it must survive every failure "
             f"({times['igp_intact']} and {times['igp_with_failures']} under IGP routing)."
         )
