@@ -23,6 +23,8 @@ _MARGIN = 5.0
 _PATIENCE = 4
 # With this many tunnels a hedged solve is dear, and is repeated only for flows that would save this share.
 _LARGE, _URGENT = 200_000, 0.4
+# There most offers that save little go unused, and only slow the solve down.
+_LARGE_MARGIN = 30.0
 _FLOWS_WORTH_A_THREAD = 20_000
 
 
@@ -65,7 +67,11 @@ class PricedPaths:
         gap = self.solver.wanted_gap(slot.tunnels)
         unhedged = len(program.weight) == 1 and slot.costs.alpha is None and slot.costs.beta is None
         margin = _MARGIN * gap
-        if grows and not unhedged and (narrowed := self._narrowed(program, margin)):
+        if (
+            grows
+            and not unhedged
+            and (narrowed := self._narrowed(program, min(_LARGE_MARGIN * gap, _URGENT)))
+        ):
             program, margin = narrowed, _URGENT
         first = best = latest = Solved(program, answer or self.solver.solve(program, stop_at))
         if not (unhedged or (grows and monotonic() < stop_at)) or not len(slot.tunnels):
