@@ -95,8 +95,13 @@ def demand(seconds):
         for plans in (1, 2):
             control.wait_for_log(f"Plan {plans}:")
             counts.append((time.monotonic(), rig.packets.sent_by_pair.copy()))
-        with rig.read() as state:
-            measured = state.past_plan(2).demand[: len(FLOWS)]
+
+        def stored():
+            with rig.read() as state:
+                return [state.past_plan(2)] if 2 in state.plan_numbers() else []
+
+        control.wait_for(stored)  # the state is written after the log
+        measured = stored()[0].demand[: len(FLOWS)]
     (began, before), (ended, after) = counts
     sent = [(after[pair] - before[pair]) * MBPS_A_PACKET / (ended - began) for pair in FLOWS]
     return list(zip(sent, measured.tolist(), strict=True))
@@ -271,7 +276,7 @@ def main():
     parser.add_argument("--quick", action="store_true")
     parser.epilog = f"Rows: {', '.join(ROWS)}."
     flags = parser.parse_args()
-    rows = [row for name in flags.rows for row in ROWS[name](flags.quick)]
+    rows = (row for name in flags.rows for row in ROWS[name](flags.quick))
     print_table(["event", "target", "measured"], rows)
 
 

@@ -7,7 +7,6 @@ carry the same flows, so their changes tell how restless each flow is, and a res
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
-from scipy.linalg import cho_factor, cho_solve
 
 from steadywan._inputs.estimate.balance import Balance, error_scale
 from steadywan._inputs.estimate.fit import covariance, fit
@@ -121,7 +120,7 @@ class Estimator:
         variance = self._restlessness * usual**_VARIANCE_POWER
         variance *= (change @ change) / (routing**2 @ variance).sum()
         slack = 2 * (self.balance.error * error_scale(counters)[both]) ** 2
-        weighed = cho_solve(cho_factor(covariance(routing, variance, slack)), routing[:, seen])
+        weighed = np.linalg.solve(covariance(routing, variance, slack), routing[:, seen])
         surprise = (change @ weighed) ** 2 / (weighed * routing[:, seen]).sum(axis=0)
         surprise = np.minimum(surprise / (surprise.mean() or 1), _LARGEST_SURPRISE)
         self._lessons += 1

@@ -32,10 +32,17 @@ def fit(routing: Any, counters: Floats, scale: Floats, slack: Floats, prior: Flo
         slope = routing @ demand + slack * prices - counters
         if (np.abs(slope) <= _CLOSE * scale).all():
             break
-        step = None if factor is None else _by_older_factor(routing, demand * give, slack, slope, factor)
-        if step is None:
+        if not sparse.issparse(routing):
+            # Not SciPy's solver, whose threads fight with NumPy's over small matrices.
+            step = np.linalg.solve(covariance(routing, demand * give, slack), slope)
+        elif (
+            factor is None
+            or (found := _by_older_factor(routing, demand * give, slack, slope, factor)) is None
+        ):
             factor = cho_factor(covariance(routing, demand * give, slack), check_finite=False)
             step = cho_solve(factor, slope, check_finite=False)
+        else:
+            step = found
         for _ in range(_HALVINGS):
             if (tried := at(prices - step))[1] <= value:
                 break
@@ -63,8 +70,6 @@ def _by_older_factor(
     routing: Any, variance: Floats, slack: Floats, slope: Floats, factor: Any
 ) -> Floats | None:
     """On a large network the covariance is dear to form, and an older one guides conjugate gradients."""
-    if not sparse.issparse(routing):
-        return None
     shape = (len(slope),) * 2
     curvature = LinearOperator(shape, lambda step: routing @ (variance * (step @ routing)) + slack * step)
     guide = LinearOperator(shape, lambda rest: cho_solve(factor, rest, check_finite=False))
