@@ -15,6 +15,12 @@ Command = TypeVar("Command", bound=Callable[..., None])
 NetworkArgument = Annotated[
     str, typer.Argument(metavar="NETWORK", help="A network file, or a name such as sndlib/geant.")
 ]
+TrafficArgument = Annotated[
+    str | None,
+    typer.Argument(
+        metavar="[TRAFFIC]", help="A traffic file, folder or archive. A fetched trace needs none."
+    ),
+]
 JsonFlag = Annotated[bool, typer.Option("--json", help="Print JSON instead of text.")]
 
 

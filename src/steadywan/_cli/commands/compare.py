@@ -3,18 +3,13 @@ from typing import Annotated, Any
 import typer
 
 from steadywan._cli.outputs import OutOption, VerboseFlag, show
-from steadywan._cli.settings_flags import JsonFlag, NetworkArgument, with_settings
+from steadywan._cli.settings_flags import JsonFlag, NetworkArgument, TrafficArgument, with_settings
 
 
 @with_settings()
 def compare(
     network: NetworkArgument,
-    traffic: Annotated[
-        str | None,
-        typer.Argument(
-            metavar="[TRAFFIC]", help="A traffic file, folder or archive. A fetched trace needs none."
-        ),
-    ] = None,
+    traffic: TrafficArgument = None,
     algorithms: Annotated[str | None, typer.Option(metavar="A,B,...", help="Schemes to run.")] = None,
     out: OutOption = None,
     as_json: JsonFlag = False,

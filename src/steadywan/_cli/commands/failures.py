@@ -5,19 +5,14 @@ import typer
 
 from steadywan._base.read_settings import READING
 from steadywan._base.settings import COSTS, TUNNELS
-from steadywan._cli.settings_flags import JsonFlag, NetworkArgument, with_settings
+from steadywan._cli.settings_flags import JsonFlag, NetworkArgument, TrafficArgument, with_settings
 from steadywan._cli.terminal import print_json
 
 
 @with_settings(READING, TUNNELS, COSTS, "scale", "load", "start", "slots", "forecast")
 def failures(
     network: NetworkArgument,
-    traffic: Annotated[
-        str | None,
-        typer.Argument(
-            metavar="[TRAFFIC]", help="A traffic file, folder or archive. A fetched trace needs none."
-        ),
-    ] = None,
+    traffic: TrafficArgument = None,
     fail: Annotated[
         str, typer.Option(metavar="links|nodes|all", help="What fails, one at a time.")
     ] = "links",
